@@ -1,0 +1,1 @@
+"""Linear and nonlinear optical conductivity of periodically driven crystals."""

@@ -1,0 +1,1 @@
+"""The sideband problem, its solvers and the occupations of its modes."""

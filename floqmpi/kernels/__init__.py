@@ -1,0 +1,1 @@
+"""Compiled loops, each working on four k-points at once."""

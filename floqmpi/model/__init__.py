@@ -1,0 +1,1 @@
+"""H(k, t): crystals, drives and the files they come from."""

@@ -1,0 +1,1 @@
+"""Conductivities, photocurrents and topology, as sums over the k-mesh."""
