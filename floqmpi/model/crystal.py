@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from floqmpi.model.drive import Modulation
+from floqmpi.errors import InputError
+from floqmpi.model import checks
+from floqmpi.model.drive import Drive, Modulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,11 @@ class Crystal:
         <i,0|r|j,R> less the centres; Hermitian.
     modulations
         The model's own drive, used by a `Drive` that names neither light nor modulations.
+
+    Raises
+    ------
+    InputError
+        For a wrong shape, a value that is not finite, or a matrix that is not Hermitian.
     """
 
     lattice: np.ndarray
@@ -38,6 +46,21 @@ class Crystal:
     hamiltonian: np.ndarray
     position: np.ndarray | None = None
     modulations: tuple[Modulation, ...] = ()
+
+    def __post_init__(self) -> None:
+        lattice = checks.lattice(self.lattice)
+        periodic, dimension = lattice.shape
+        centres = checks.array("centres", self.centres, float, ("N_b", dimension))
+        bands = checks.band_count(len(centres))
+        cells = checks.array("cells", self.cells, int, ("N_R", periodic))
+        shape = (len(cells), bands, bands)
+        hamiltonian = checks.hermitian("hamiltonian", cells, self.hamiltonian, shape)
+        checks.store(self, lattice=lattice, centres=centres, cells=cells, hamiltonian=hamiltonian)
+        if self.position is not None:
+            shape = (len(cells), dimension, bands, bands)
+            checks.store(self, position=checks.hermitian("position", cells, self.position, shape))
+        checks.store(self, modulations=checks.several("modulations", self.modulations, Modulation))
+        self._check_modulations(self.modulations)
 
     @property
     def bands(self) -> int:
@@ -48,3 +71,33 @@ class Crystal:
     def volume(self) -> float:
         """Length, area or volume of the cell."""
         return float(np.sqrt(np.linalg.det(self.lattice @ self.lattice.T)))
+
+    def energies(self, k: ArrayLike) -> np.ndarray:
+        """The bands (N_k, N_b), ascending, at the reduced wave vectors k (N_k, p)."""
+        k = checks.array("k", k, float, ("N_k", len(self.lattice)))
+        phases = np.exp(2j * np.pi * k @ self.cells.T)
+        return np.linalg.eigvalsh(np.tensordot(phases, self.hamiltonian, 1))
+
+    def check_drive(self, drive: Drive) -> None:
+        """Raise an `InputError` unless the drive can act on this crystal."""
+        if not (drive.light or drive.modulations or self.modulations):
+            raise InputError(
+                "this model has no modulation of its own, so its drive needs a polarization "
+                "(light), modulations or steps"
+            )
+        dimension = self.lattice.shape[1]
+        for vector in drive.light.values():
+            if len(vector) != dimension:
+                raise InputError(
+                    f"polarization needs {dimension} components for this model, not {len(vector)}"
+                )
+        self._check_modulations(drive.modulations)
+
+    def _check_modulations(self, modulations: tuple[Modulation, ...]) -> None:
+        for term in modulations:
+            size, periodic = term.matrix.shape[1], term.cells.shape[1]
+            if (size, periodic) != (self.bands, len(self.lattice)):
+                raise InputError(
+                    f"a modulation of {size} orbitals and {periodic} lattice vectors does not fit "
+                    f"a crystal of {self.bands} and {len(self.lattice)}"
+                )

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from floqmpi.errors import InputError
+from floqmpi.model import checks
+
 
 @dataclass(frozen=True, eq=False)
 class Modulation:
@@ -28,6 +31,21 @@ class Modulation:
     phase: float = 0.0
     window: tuple[float, float] = (0.0, 1.0)
 
+    def __post_init__(self) -> None:
+        cells = checks.array("cells", self.cells, int, ("N_R", "p"))
+        matrix = checks.hermitian("matrix", cells, self.matrix, (len(cells), "N_b", "N_b"))
+        start, stop = checks.array("window", self.window, float, (2,)).tolist()
+        if not 0 <= start < stop <= 1:
+            raise InputError(f"window needs 0 <= start < stop <= 1, not ({start:g}, {stop:g})")
+        checks.store(
+            self,
+            cells=cells,
+            matrix=matrix,
+            harmonic=checks.harmonic(self.harmonic, lowest=0),
+            phase=checks.real("phase", self.phase),
+            window=(start, stop),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Drive:
@@ -47,6 +65,21 @@ class Drive:
     polarization: np.ndarray | Mapping[int, np.ndarray] | None = None
     modulations: tuple[Modulation, ...] = ()
 
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            amplitude=checks.real("amplitude", self.amplitude),
+            frequency=checks.real("frequency", self.frequency),
+            modulations=checks.several("modulations", self.modulations, Modulation),
+        )
+        if self.frequency <= 0:
+            raise InputError(f"frequency must be positive, not {self.frequency:g}")
+        if isinstance(self.polarization, Mapping):
+            tones = {checks.harmonic(m, lowest=1): _vector(p) for m, p in self.polarization.items()}
+            checks.store(self, polarization=tones)
+        elif self.polarization is not None:
+            checks.store(self, polarization=_vector(self.polarization))
+
     @property
     def light(self) -> dict[int, np.ndarray]:
         """The vectors p_m by harmonic m; empty without light."""
@@ -56,3 +89,7 @@ class Drive:
         if not isinstance(tones, Mapping):
             tones = {1: tones}
         return {m: np.asarray(p, complex) for m, p in tones.items()}
+
+
+def _vector(polarization: object) -> np.ndarray:
+    return checks.array("polarization", polarization, complex, ("d",))

@@ -1,0 +1,12 @@
+"""Sizes beyond which input is refused at once. They lie well above real use."""
+
+CONFIG_BYTES = 2**24
+CONFIG_VALUES = 2_000_000
+MODEL_FILE_BYTES = 2**31
+BANDS = 1024
+MATRIX_ELEMENTS = 2**26
+HARMONIC = 256
+SIDEBANDS = 10_000
+MESH_POINTS = 2**34
+RANGE_VALUES = 100_000
+SWEEP_POINTS = 100_000

@@ -1,0 +1,128 @@
+"""Turn what a user passes into checked arrays, or say what is wrong with it."""
+
+from __future__ import annotations
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from floqmpi import limits
+from floqmpi.errors import InputError
+from floqmpi.spelling import quote
+
+T = TypeVar("T")
+Shape = tuple[int | str, ...]
+"""Lengths of axes. A name stands for any positive length, the same wherever it recurs."""
+
+HERMITIAN_TOLERANCE = 1e-10
+
+
+def store(instance: object, **fields: object) -> None:
+    """Replace fields of a frozen dataclass by their checked forms, during its construction."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+
+
+def array(name: str, values: Any, dtype: type, shape: Shape) -> np.ndarray:
+    """A copy of `values` as a finite array of int, float or complex, of the given shape."""
+    wanted = f"an array of shape ({', '.join(map(str, shape))})" if shape else "a number"
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be {wanted}, but its rows differ in length") from None
+    if given.dtype.kind not in "iufc":
+        raise InputError(f"{name} must be {wanted}, not {quote(values)}")
+    if not _fits(given.shape, shape):
+        raise InputError(f"{name} must be {wanted}, but has the shape {given.shape}")
+    if not np.isfinite(given).all():
+        raise InputError(f"{name} must be finite, but holds NaN or infinity")
+    if dtype is not complex and given.dtype.kind == "c":
+        if given.imag.any():
+            raise InputError(f"{name} must be real")
+        given = given.real
+    if dtype is int and (given % 1).any():
+        raise InputError(f"{name} must hold whole numbers")
+    return np.array(given, dtype, order="C")
+
+
+def real(name: str, value: object) -> float:
+    """A finite real number."""
+    return float(array(name, value, float, ()))
+
+
+def harmonic(value: object, lowest: int) -> int:
+    """A multiple of the drive's frequency."""
+    multiple = int(array("harmonic", value, int, ()))
+    if not lowest <= multiple <= limits.HARMONIC:
+        raise InputError(f"harmonic must be from {lowest} to {limits.HARMONIC}, not {multiple}")
+    return multiple
+
+
+def several(name: str, values: object, kind: type[T]) -> tuple[T, ...]:
+    """A list or tuple of instances of one class, as a tuple."""
+    if not isinstance(values, list | tuple) or not all(isinstance(v, kind) for v in values):
+        raise InputError(f"{name} must be a list of {kind.__name__}")
+    return tuple(values)
+
+
+def lattice(values: object) -> np.ndarray:
+    """One to three independent vectors, as rows."""
+    vectors = array("lattice", values, float, ("p", "d"))
+    periodic, dimension = vectors.shape
+    if not periodic <= dimension <= 3:
+        raise InputError(
+            "lattice needs 1 to 3 rows of at most 3 components, and no more rows than "
+            f"components, but has the shape {vectors.shape}"
+        )
+    singular = np.linalg.svd(vectors, compute_uv=False)
+    if singular[-1] <= 1e-8 * singular[0]:
+        raise InputError("lattice vectors must be linearly independent")
+    return vectors
+
+
+def band_count(bands: int, cells: int = 1) -> int:
+    """The number of bands, if matrices of that size in so many cells are within the limits."""
+    if bands > limits.BANDS:
+        raise InputError(f"the model has {bands} bands; the limit is {limits.BANDS}")
+    if cells * bands**2 > limits.MATRIX_ELEMENTS:
+        raise InputError(
+            f"{cells} cells of {bands} bands make {cells * bands**2:,} matrix elements; "
+            f"the limit is {limits.MATRIX_ELEMENTS:,}"
+        )
+    return bands
+
+
+def adjoint(cells: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """The blocks (N_R, ..., N_b, N_b) of the adjoint operator: M(-R)^dagger for each R."""
+    rows = {tuple(cell): row for row, cell in enumerate(cells.tolist())}
+    if len(rows) < len(cells):
+        raise InputError("cells lists a vector R twice")
+    try:
+        opposite = [rows[tuple(cell)] for cell in (-cells).tolist()]
+    except KeyError as missing:
+        raise InputError(
+            f"cells lacks R = {missing} but lists its opposite, so the model is not Hermitian"
+        ) from None
+    return blocks[opposite].conj().swapaxes(-1, -2)
+
+
+def hermitian(name: str, cells: np.ndarray, values: object, shape: Shape) -> np.ndarray:
+    """The blocks <i,0|M|j,R> of a Hermitian operator, cleared of rounding that says otherwise."""
+    blocks = array(name, values, complex, shape)
+    mirrored = adjoint(cells, blocks)
+    defect = np.abs(blocks - mirrored)
+    if defect.max() > HERMITIAN_TOLERANCE * np.abs(blocks).max():
+        row, *_, i, j = np.unravel_index(defect.argmax(), defect.shape)
+        raise InputError(
+            f"{name} is not Hermitian: element ({i}, {j}) at R = {cells[row].tolist()} differs "
+            f"by {defect.max():.3g} from the conjugate of element ({j}, {i}) at -R"
+        )
+    return (blocks + mirrored) / 2
+
+
+def _fits(actual: tuple[int, ...], shape: Shape) -> bool:
+    named: dict[str, int] = {}
+    return len(actual) == len(shape) and all(
+        0 < size == (named.setdefault(wanted, size) if isinstance(wanted, str) else wanted)
+        for size, wanted in zip(actual, shape, strict=True)
+    )
