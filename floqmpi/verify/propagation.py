@@ -1,0 +1,109 @@
+"""Conductivities by real-time propagation, one k-point at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from floqmpi.errors import InputError
+from floqmpi.model.crystal import Crystal
+from floqmpi.model.drive import Drive
+from floqmpi.response.request import AXES, Broadening, Response
+from floqmpi.verify.hierarchy import Field, Hierarchy
+from floqmpi.verify.operators import Operators, modulations
+from floqmpi.verify.period import Period
+from floqmpi.verify.state import Filling, FloquetState
+
+ACCURACY = 1e-9
+"""The time step is halved until the result changes by less than this, relative to its size."""
+ROUNDING = 1e-13
+PHASE_PER_STEP = 6.0
+MAX_STEPS = 4096
+NO_DRIVE = Drive(amplitude=0.0, frequency=1.0)
+
+
+def propagate(
+    crystal: Crystal,
+    drive: Drive | None,
+    filling: Filling,
+    response: Response,
+    broadening: Broadening,
+    k: np.ndarray,
+) -> np.ndarray:
+    """The total conductivity that each k-point contributes, from the motion of its density matrix.
+
+    Parameters
+    ----------
+    k : (N_k, p) float
+        Reduced coordinates.
+
+    Returns
+    -------
+    (k, component, harmonic, omega) complex
+        Divided by the cell volume, so that the mean over a mesh is the conductivity.
+    """
+    problem = _Problem(crystal, drive, filling, response, broadening)
+    return np.array([problem.converged(point) for point in np.asarray(k, float)]) / crystal.volume
+
+
+@dataclass(frozen=True)
+class _Problem:
+    crystal: Crystal
+    drive: Drive | None
+    filling: Filling
+    response: Response
+    broadening: Broadening
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """(omega, probe)."""
+        photon = self.drive.frequency if self.drive else 0.0
+        omega = np.asarray(self.response.omega, float)
+        lines = [p.slope * omega + p.offset + p.drive * photon for p in self.response.probes]
+        return np.transpose(lines)
+
+    def converged(self, k: np.ndarray) -> np.ndarray:
+        """sigma at one k-point, with ever shorter time steps until it holds still."""
+        undriven = Operators(self.crystal, NO_DRIVE, k, np.zeros(1)).bare()[0]
+        reach = abs(np.linalg.eigvalsh(undriven) - self.filling.fermi_energy).max()
+        fastest = 2 * reach + abs(self.frequencies + 1j * self.broadening.eta).sum(1).max()
+        # A static crystal has every period. One this short folds no band.
+        drive = self.drive or Drive(amplitude=0.0, frequency=2 * fastest)
+        switches = [edge for term in modulations(self.crystal, drive) for edge in term.window]
+        cycles = fastest / drive.frequency + max(map(abs, self.response.harmonics))
+        steps, previous = int(np.ceil(2 * np.pi * cycles / PHASE_PER_STEP)), np.array(np.inf)
+        while steps <= MAX_STEPS:
+            sigma = self._solve(k, drive, Period(drive.frequency, steps, switches), undriven)
+            if abs(sigma - previous).max() <= ACCURACY * abs(sigma).max() + self._noise():
+                return sigma
+            steps, previous = 2 * steps, sigma
+        raise InputError(
+            f"propagation needs more than {MAX_STEPS} steps a period at k = {k.tolist()}: "
+            "the drive is too slow or too strong to be checked in real time"
+        )
+
+    def _noise(self) -> float:
+        """A bound on rounding errors, which are all there is of a forbidden response."""
+        length = np.linalg.norm(self.crystal.lattice, axis=1).max()
+        current = length * abs(self.crystal.hamiltonian).max()
+        eta = self.broadening.eta
+        slowest = abs(self.frequencies + 1j * eta).min()
+        return ROUNDING * current * length / eta * (length / slowest) ** (self.response.order - 1)
+
+    def _solve(
+        self, k: np.ndarray, drive: Drive, period: Period, undriven: np.ndarray
+    ) -> np.ndarray:
+        operators = Operators(self.crystal, drive, k, period.times)
+        state = FloquetState(period, operators.hamiltonian(), self.filling.fermi_energy)
+        density = state.density(self.filling, undriven)
+        labels = self.response.labels(self.crystal.lattice.shape[1])
+        spectrum = []
+        for frequencies in self.frequencies:
+            hierarchy = Hierarchy(operators, state, density, self.broadening)
+            in_time = []
+            for label in labels:
+                axis, *axes = map(AXES.index, label)
+                in_time.append(hierarchy.conductivity(axis, tuple(map(Field, frequencies, axes))))
+            spectrum.append(period.harmonics(np.transpose(in_time), self.response.harmonics))
+        return np.transpose(spectrum)
