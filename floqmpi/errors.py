@@ -3,3 +3,7 @@
 
 class InputError(ValueError):
     """A request that floqmpi refuses. The message names the cause and needs no traceback."""
+
+
+class RunError(RuntimeError):
+    """A run that could not finish, such as on a full disk. The message says how to go on."""

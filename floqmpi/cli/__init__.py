@@ -1,0 +1,15 @@
+"""The command line. Each command imports what it needs, so that `--help` answers at once."""
+
+import sys
+
+from floqmpi.cli.commands import app
+from floqmpi.errors import InputError, RunError
+from floqmpi.parallel.launch import speaks
+
+
+def main() -> None:
+    """Run the command in `sys.argv`. An error is reported once, however many ranks there are."""
+    try:
+        app(prog_name="floqmpi")
+    except (InputError, RunError) as error:
+        sys.exit(f"floqmpi: {error}" if speaks() else 1)

@@ -1,0 +1,65 @@
+"""The example configs that ship with floqmpi."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from pathlib import Path
+
+from floqmpi.errors import InputError
+from floqmpi.results.files import replacing
+from floqmpi.shipped import folder
+
+
+def listing() -> str:
+    """Each example's name and description."""
+    examples = _examples()
+    width = max(map(len, examples))
+    lines = [f"{name:{width}}  {_description(path)}" for name, path in examples.items()]
+    return "\n".join([*lines, "", "Write one with: floqmpi init EXAMPLE"])
+
+
+def copy(name: str, target: Path | None) -> list[Path]:
+    """Write an example, and beside it the shipped files that it names. Nothing is overwritten."""
+    source = _find(name)
+    target = target or Path(source.name)
+    if target.is_dir():
+        target /= source.name
+    sources = {target: source} | {target.with_name(each.name): each for each in _needs(source)}
+    for path, original in sources.items():
+        if path.exists() and not (path.is_file() and path.read_bytes() == original.read_bytes()):
+            raise InputError(f"{path} exists already. Move it, or choose another place with -o.")
+    for path, original in sources.items():
+        with replacing(path) as draft:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(original.read_bytes())
+    return list(sources)
+
+
+def _examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder("examples").glob("*.yaml"))}
+
+
+def _description(path: Path) -> str:
+    return path.read_text("utf-8").partition("\n")[0].removeprefix("#").strip()
+
+
+def _find(name: str) -> Path:
+    examples = _examples()
+    wanted = name.lower().removesuffix(".yaml").replace("-", "_")
+    for known, path in examples.items():
+        if known.replace("-", "_") == wanted:
+            return path
+    near = difflib.get_close_matches(wanted, examples, 1)
+    hint = f"Did you mean {near[0]}?" if near else "`floqmpi init` lists them."
+    raise InputError(f"There is no example {name!r}. {hint}")
+
+
+def _needs(example: Path) -> list[Path]:
+    """The model files that an example refers to."""
+    words = set(re.findall(r"[\w.-]+", example.read_text("utf-8")))
+    return [
+        each
+        for each in example.parent.iterdir()
+        if each.name in words and each.suffix != ".yaml" and each.is_file()
+    ]

@@ -1,0 +1,175 @@
+"""Starting ranks, and joining those that a launcher has started."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from floqmpi.errors import InputError
+
+if TYPE_CHECKING:
+    from floqmpi.parallel.ranks import Ranks
+
+HOW_TO_GET_MPI = (
+    "For more than one rank, load your site's MPI module, or bring MPI as a wheel with "
+    "`pip install mpich`."
+)
+
+_OWN_SIZE = "FLOQMPI_LAUNCHED_RANKS"
+# Inner launchers come first: mpiexec may itself start its helpers through srun.
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", _OWN_SIZE)
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+
+
+def library() -> str | None:
+    """The name and version of the MPI library that mpi4py loads, if it finds one."""
+    mpi = _mpi()
+    return mpi and "{} {}.{}.{}".format(mpi.get_vendor()[0], *mpi.get_vendor()[1])
+
+
+def mpiexec() -> list[str] | None:
+    """The launcher that belongs to that library, with its options, if there is one."""
+    name = library()
+    if name is None:
+        return None
+    open_mpi = name.startswith("Open MPI")
+    # Debian keeps several MPIs side by side, and points plain mpiexec at any one of them.
+    candidates = (
+        str(Path(sys.prefix, "bin", "mpiexec")),
+        "mpiexec.openmpi" if open_mpi else "mpiexec.mpich",
+        "mpiexec",
+    )
+    found = [path for path in map(shutil.which, candidates) if path]
+    if not found:
+        return None
+    on_path = shutil.which("mpiexec")
+    from_module = on_path and not on_path.startswith(("/usr/bin/", "/bin/"))
+    program = on_path if on_path and from_module and found[0] != candidates[0] else found[0]
+    # Bound ranks of jobs that run side by side would all sit on the first cores.
+    return [program, "--oversubscribe", "--bind-to", "none"] if open_mpi else [program]
+
+
+def launched() -> int | None:
+    """How many processes a launcher says it started; None if none started this one."""
+    for name in _SIZES:
+        if name in os.environ:
+            return int(os.environ[name])
+    # A step of one task, or a shell on a terminal, is only a place to start ranks from.
+    tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS", 1))
+    return tasks if tasks > 1 and "SLURM_PTY_PORT" not in os.environ else None
+
+
+def speaks() -> bool:
+    """Whether this is the one process of its job that reports errors."""
+    if not _under_launcher():
+        return True
+    return next((os.environ[name] for name in _RANKS if name in os.environ), "0") == "0"
+
+
+def must_launch(ranks: int | None) -> bool:
+    """Whether so many ranks were asked for and nobody has started them."""
+    return ranks is not None and ranks > 1 and not _under_launcher()
+
+
+def command(ranks: int, arguments: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """The command line and environment that run `floqmpi ARGUMENTS` on so many ranks."""
+    launcher = mpiexec()
+    if launcher is None:
+        lack = "has no mpiexec on the PATH" if library() else "is not installed"
+        raise InputError(f"{ranks} ranks were asked for, but MPI {lack}. {HOW_TO_GET_MPI}")
+    environment = os.environ | dict.fromkeys(_THREADS, "1") | {_OWN_SIZE: str(ranks)}
+    if sys.stderr.isatty():
+        # The ranks write to a pipe, which ends at this terminal. Rich reads these.
+        environment = {
+            "TTY_COMPATIBLE": "1",
+            "COLUMNS": str(shutil.get_terminal_size()[0]),
+        } | environment
+    # -P keeps files in the working directory from shadowing the installed modules.
+    python = [sys.executable, "-P", "-m", "floqmpi"]
+    return [*launcher, "-n", str(ranks), *python, *arguments], environment
+
+
+@contextmanager
+def job(expected: int | None = None) -> Iterator[Ranks]:
+    """All ranks of this job. An exception that only some of them raise aborts it.
+
+    Parameters
+    ----------
+    expected
+        The number of ranks that the user asked for, if any.
+    """
+    from floqmpi.parallel.ranks import Ranks
+
+    if not _under_launcher():
+        yield Ranks()
+        return
+    world = Ranks(_join(expected))
+    with _one_thread(), world.guard():
+        yield world
+    world.close()
+
+
+def _under_launcher() -> bool:
+    if launched() is not None:
+        return True
+    return "PMIX_RANK" in os.environ and "SLURM_STEP_NUM_TASKS" not in os.environ
+
+
+def _join(expected: int | None) -> Any:
+    """The world communicator, once it is known to hold every process that was started."""
+    mpi = _mpi()
+    if mpi and not mpi.Is_initialized():
+        import atexit
+
+        mpi.Init()
+        atexit.register(mpi.Finalize)
+    size = mpi.COMM_WORLD.size if mpi else 1
+    started = launched() or size
+    if size != started:
+        if not speaks():
+            time.sleep(3)  # the launcher may end the copy that speaks as soon as this one exits
+        cause = (
+            f"It does not belong to {library()}, which mpi4py loads. Start the ranks with "
+            f"`-n {started}` and no launcher, or give srun the right --mpi (pmi2 for MPICH, pmix "
+            "for Open MPI). `floqmpi doctor` says more."
+            if mpi
+            else f"No MPI library is installed. {HOW_TO_GET_MPI}"
+        )
+        raise InputError(
+            f"The launcher started {started} processes, but as separate copies of {size} "
+            f"rank{'s' * (size > 1)} each. {cause}"
+        )
+    if expected not in (None, size):
+        raise InputError(f"-n asks for {expected} ranks, but the launcher started {size}.")
+    return mpi and mpi.COMM_WORLD
+
+
+def _mpi() -> Any:
+    """mpi4py's MPI module, imported without starting MPI; None without a library."""
+    import mpi4py
+
+    before, mpi4py.rc.initialize = mpi4py.rc.initialize, False
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    finally:
+        mpi4py.rc.initialize = before
+    return MPI
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """One BLAS thread a rank, in the libraries loaded so far and in those still to come."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ.update(dict.fromkeys(_THREADS, "1"))
+    with threadpool_limits(1):
+        yield

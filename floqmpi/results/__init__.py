@@ -1,0 +1,1 @@
+"""Result files: labelled HDF5 in and out, and CSV."""

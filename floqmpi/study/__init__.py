@@ -1,0 +1,1 @@
+"""From a config to a result: computing points, restarting, converging and collecting."""
