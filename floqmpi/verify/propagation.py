@@ -17,7 +17,7 @@ from floqmpi.verify.state import Filling, FloquetState
 
 ACCURACY = 1e-9
 """The time step is halved until the result changes by less than this, relative to its size."""
-ROUNDING = 1e-13
+ROUNDING = 1e-14
 PHASE_PER_STEP = 6.0
 MAX_STEPS = 4096
 NO_DRIVE = Drive(amplitude=0.0, frequency=1.0)
@@ -47,6 +47,23 @@ def propagate(
     return np.array([problem.converged(point) for point in np.asarray(k, float)]) / crystal.volume
 
 
+def rounding_error(
+    crystal: Crystal, drive: Drive | None, response: Response, broadening: Broadening
+) -> float:
+    """The rounding error in one cell's response, which is all there is of a forbidden one."""
+    length = np.linalg.norm(crystal.lattice, axis=1).max()
+    current = length * abs(crystal.hamiltonian).max()
+    slowest = abs(_frequencies(response, drive) + 1j * broadening.eta).min()
+    return ROUNDING * current * length / broadening.eta * (length / slowest) ** (response.order - 1)
+
+
+def _frequencies(response: Response, drive: Drive | None) -> np.ndarray:
+    """(omega, probe)."""
+    photon = drive.frequency if drive else 0.0
+    omega = np.asarray(response.omega, float)
+    return np.transpose([p.slope * omega + p.offset + p.drive * photon for p in response.probes])
+
+
 @dataclass(frozen=True)
 class _Problem:
     crystal: Crystal
@@ -55,19 +72,13 @@ class _Problem:
     response: Response
     broadening: Broadening
 
-    @property
-    def frequencies(self) -> np.ndarray:
-        """(omega, probe)."""
-        photon = self.drive.frequency if self.drive else 0.0
-        omega = np.asarray(self.response.omega, float)
-        lines = [p.slope * omega + p.offset + p.drive * photon for p in self.response.probes]
-        return np.transpose(lines)
-
     def converged(self, k: np.ndarray) -> np.ndarray:
         """sigma at one k-point, with ever shorter time steps until it holds still."""
         undriven = Operators(self.crystal, NO_DRIVE, k, np.zeros(1)).bare()[0]
         reach = abs(np.linalg.eigvalsh(undriven) - self.filling.fermi_energy).max()
-        fastest = 2 * reach + abs(self.frequencies + 1j * self.broadening.eta).sum(1).max()
+        probes = _frequencies(self.response, self.drive)
+        noise = rounding_error(self.crystal, self.drive, self.response, self.broadening)
+        fastest = 2 * reach + abs(probes + 1j * self.broadening.eta).sum(1).max()
         # A static crystal has every period. One this short folds no band.
         drive = self.drive or Drive(amplitude=0.0, frequency=2 * fastest)
         switches = [edge for term in modulations(self.crystal, drive) for edge in term.window]
@@ -75,21 +86,13 @@ class _Problem:
         steps, previous = int(np.ceil(2 * np.pi * cycles / PHASE_PER_STEP)), np.array(np.inf)
         while steps <= MAX_STEPS:
             sigma = self._solve(k, drive, Period(drive.frequency, steps, switches), undriven)
-            if abs(sigma - previous).max() <= ACCURACY * abs(sigma).max() + self._noise():
+            if abs(sigma - previous).max() <= ACCURACY * abs(sigma).max() + noise:
                 return sigma
             steps, previous = 2 * steps, sigma
         raise InputError(
             f"propagation needs more than {MAX_STEPS} steps a period at k = {k.tolist()}: "
             "the drive is too slow or too strong to be checked in real time"
         )
-
-    def _noise(self) -> float:
-        """A bound on rounding errors, which are all there is of a forbidden response."""
-        length = np.linalg.norm(self.crystal.lattice, axis=1).max()
-        current = length * abs(self.crystal.hamiltonian).max()
-        eta = self.broadening.eta
-        slowest = abs(self.frequencies + 1j * eta).min()
-        return ROUNDING * current * length / eta * (length / slowest) ** (self.response.order - 1)
 
     def _solve(
         self, k: np.ndarray, drive: Drive, period: Period, undriven: np.ndarray
@@ -99,7 +102,7 @@ class _Problem:
         density = state.density(self.filling, undriven)
         labels = self.response.labels(self.crystal.lattice.shape[1])
         spectrum = []
-        for frequencies in self.frequencies:
+        for frequencies in _frequencies(self.response, self.drive):
             hierarchy = Hierarchy(operators, state, density, self.broadening)
             in_time = []
             for label in labels:
