@@ -66,7 +66,7 @@ def haldane(
     second = t2 * cmath.exp(1j * phi)
     hoppings: list[Hopping] = []
     for cell in ((1, 0), (-1, 1), (0, -1)):
-        hoppings += [(0, 0, cell, second.conjugate()), (1, 1, cell, second)]
+        hoppings += [(0, 0, cell, second), (1, 1, cell, second.conjugate())]
     return _honeycomb(t, mass, a, hoppings)
 
 
@@ -77,7 +77,7 @@ def rudner(delta: float = 0.25) -> Crystal:
     the four bonds in turn has the hopping -A for a fifth of the period; in the last fifth none has.
     A = 1.25 Omega moves a particle across a bond in exactly one step.
     """
-    sites = tight_binding([[1, -1], [1, 1]], [[0, 0], [0.5, 0.5]], [delta, -delta], [])
+    sites = tight_binding([[1, -1], [1, 1]], [[0.0, 0.0], [0.5, 0.5]], [delta, -delta], [])
     right, up, left, down = (0, 0), (-1, 0), (-1, -1), (0, -1)
     steps = tuple(
         modulation(sites, hoppings=[(0, 1, cell, -1)], harmonic=0, window=(n / 5, (n + 1) / 5))

@@ -53,7 +53,7 @@ class Crystal:
         centres = checks.array("centres", self.centres, float, ("N_b", dimension))
         bands = checks.band_count(len(centres))
         cells = checks.array("cells", self.cells, int, ("N_R", periodic))
-        shape = (len(cells), bands, bands)
+        shape: checks.Shape = (len(cells), bands, bands)
         hamiltonian = checks.hermitian("hamiltonian", cells, self.hamiltonian, shape)
         checks.store(self, lattice=lattice, centres=centres, cells=cells, hamiltonian=hamiltonian)
         if self.position is not None:

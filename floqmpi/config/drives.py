@@ -1,0 +1,153 @@
+"""The `drive` section, and the `Drive` that it describes at one point of a sweep."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from itertools import accumulate, pairwise
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+from scipy import constants
+
+from floqmpi import limits
+from floqmpi.config import fields, quantities
+from floqmpi.config.fields import Complex, Numbers, Real, Section, Whole, fixed, naming
+from floqmpi.config.models import Terms
+from floqmpi.config.sweeps import Choice, Sweep
+from floqmpi.errors import InputError
+from floqmpi.model.crystal import Crystal
+from floqmpi.model.drive import Drive, Modulation
+from floqmpi.model.hoppings import modulation
+from floqmpi.spelling import choose
+from floqmpi.units import Units
+
+NAMED: dict[str, list[complex]] = {
+    "x": [1],
+    "y": [0, 1],
+    "z": [0, 0, 1],
+    "left": [1, 1j],
+    "right": [1, -1j],
+}
+
+
+def _by_name(value: object) -> object:
+    return NAMED[choose(value, NAMED, "polarization")] if isinstance(value, str) else value
+
+
+Polarization = Annotated[list[Complex], BeforeValidator(_by_name), Field(min_length=1)]
+
+
+class Overtone(Section):
+    """Light at a multiple of the drive's frequency."""
+
+    shorthand = "polarization"
+    polarization: Polarization
+    ratio: Numbers = fixed(1.0)
+    phase: Numbers = fixed(0.0)
+
+
+class Modulated(Terms):
+    """Terms that oscillate as cos(harmonic Omega t - phase)."""
+
+    harmonic: Annotated[Whole, Field(ge=0, le=limits.HARMONIC)] = 1
+    phase: Numbers = fixed(0.0)
+
+
+class Step(Terms):
+    """Terms that are on during one step. Durations count in proportion to their sum."""
+
+    duration: Annotated[Real, fields.POSITIVE] = 1.0
+
+
+class DriveSettings(Section):
+    """The `drive` section."""
+
+    amplitude: Numbers | None = None
+    field: Annotated[Sweep, fields.swept(quantities.field), fields.WRITE_SWEEP] | None = None
+    intensity: (
+        Annotated[
+            Sweep, fields.swept(quantities.intensity), fields.NOT_NEGATIVE, fields.WRITE_SWEEP
+        ]
+        | None
+    ) = None
+    frequency: Annotated[fields.PhotonEnergies, fields.POSITIVE]
+    polarization: Polarization | None = None
+    harmonics: dict[Annotated[Whole, Field(ge=2, le=limits.HARMONIC)], Overtone] = {}
+    modulations: list[Modulated] = []
+    steps: list[Step] = []
+
+    @model_validator(mode="after")
+    def _has_one_strength(self) -> Self:
+        if sum(given is not None for given in (self.amplitude, self.field, self.intensity)) != 1:
+            raise InputError("needs exactly one of amplitude, field and intensity")
+        if self.amplitude is None and (self.modulations or self.steps or not self.polarization):
+            raise InputError(
+                "field and intensity are for light alone: give a polarization, and no "
+                "modulations or steps; or else give an amplitude"
+            )
+        if self.polarization and not any(self.polarization):
+            raise InputError("polarization is zero")
+        return self
+
+    def build(self, at: Choice, crystal: Crystal, units: Units) -> Drive:
+        """The drive at one point of the sweep."""
+        light = self._light(at, crystal)
+        modulations = (*self._oscillations(at, crystal), *self._steps(crystal))
+        with naming("drive"):
+            amplitude = self._amplitude(at, light, units)
+            drive = Drive(amplitude, at(self.frequency), light or None, modulations)
+            crystal.check_drive(drive)
+        return drive
+
+    def _light(self, at: Choice, crystal: Crystal) -> dict[int, np.ndarray]:
+        light = {1: _padded(self.polarization, crystal)} if self.polarization else {}
+        for m, tone in self.harmonics.items():
+            factor = at(tone.ratio) * cmath.exp(1j * at(tone.phase))
+            light[m] = factor * _padded(tone.polarization, crystal)
+        return light
+
+    def _oscillations(self, at: Choice, crystal: Crystal) -> list[Modulation]:
+        found = []
+        for n, terms in enumerate(self.modulations):
+            with naming(f"drive.modulations[{n}]"):
+                harmonic, phase = terms.harmonic, at(terms.phase)
+                found.append(
+                    modulation(crystal, terms.onsite, terms.bonds, harmonic=harmonic, phase=phase)
+                )
+        return found
+
+    def _steps(self, crystal: Crystal) -> list[Modulation]:
+        ends = list(accumulate((step.duration for step in self.steps), initial=0.0))
+        found = []
+        for n, (step, (start, stop)) in enumerate(zip(self.steps, pairwise(ends), strict=True)):
+            with naming(f"drive.steps[{n}]"):
+                on = (start / ends[-1], stop / ends[-1])
+                found.append(modulation(crystal, step.onsite, step.bonds, harmonic=0, window=on))
+        return found
+
+    def _amplitude(self, at: Choice, light: dict[int, np.ndarray], units: Units) -> float:
+        """A = e E / (hbar Omega), in the model's unit of inverse length."""
+        if self.amplitude is not None:
+            return float(at(self.amplitude))
+        if units.energy is None or units.length is None:
+            raise InputError(
+                "a field or intensity needs the model's units; "
+                "add, for example, units: {energy: eV, length: angstrom}"
+            )
+        if self.intensity is not None:
+            # I = (1/2) epsilon_0 c sum_m |E_m|^2 in vacuum, with E_m = m E p_m.
+            weight = sum(m**2 * np.vdot(p, p).real for m, p in light.items())
+            flux = at(self.intensity) / constants.centi**2
+            field = math.sqrt(2 * flux / (constants.epsilon_0 * constants.c * weight))
+        else:
+            assert self.field is not None
+            field = at(self.field) / constants.nano
+        return constants.e * field * units.length.size / (at(self.frequency) * units.energy.size)
+
+
+def _padded(polarization: list[complex], crystal: Crystal) -> np.ndarray:
+    """The vector, with zeros for the last components where it has too few."""
+    missing = max(crystal.lattice.shape[1] - len(polarization), 0)
+    return np.array([*polarization, *[0] * missing], complex)

@@ -1,0 +1,189 @@
+"""The `model` section, in its four forms."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    BeforeValidator,
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
+    ValidationInfo,
+    field_validator,
+)
+
+from floqmpi.config import fields, quantities
+from floqmpi.config.fields import Complex, Flag, Real, Section, Whole
+from floqmpi.config.functions import UserFunction
+from floqmpi.config.source import Source
+from floqmpi.config.sweeps import Sweep, series
+from floqmpi.errors import InputError
+from floqmpi.model import pythtb
+from floqmpi.model.builtin import MODELS
+from floqmpi.model.crystal import Crystal
+from floqmpi.model.hoppings import Hopping, tight_binding
+from floqmpi.spelling import match, quote
+
+_NUMERIC = re.compile(r"[ (+-]*\.?(\d[\d.,deij )+-]*|nan|inf)", re.IGNORECASE)
+
+
+class BuiltinModel(Section):
+    """`{name: ssh, parameters: {...}}`"""
+
+    shorthand = "name"
+    name: Annotated[str, fields.one_of(*MODELS)]
+    parameters: dict[str, fields.Numbers] = {}
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _spell(cls, value: object, info: ValidationInfo) -> object:
+        if "name" not in info.data:
+            return {}
+        known = inspect.signature(MODELS[info.data["name"]]).parameters
+        return fields.spelt(value or {}, known, "parameter")
+
+    def open(self, layer: bool) -> Source:
+        return Source(MODELS[self.name], self.parameters, ours=True)
+
+
+class Bond(Section):
+    """`{i, j, R, t}`, or the list of the four."""
+
+    i: Whole
+    j: Whole
+    R: Annotated[list[Whole], fields.LISTED]
+    t: Complex
+
+    @classmethod
+    def expand(cls, value: object) -> object:
+        if isinstance(value, list) and len(value) == len(cls.model_fields):
+            return dict(zip(cls.model_fields, value, strict=True))
+        return value
+
+
+class Terms(Section):
+    """On-site energies and hoppings."""
+
+    onsite: list[Complex] | None = None
+    hoppings: list[Bond] = []
+
+    @property
+    def bonds(self) -> list[Hopping]:
+        """The hoppings as `tight_binding` takes them."""
+        return [(bond.i, bond.j, bond.R, bond.t) for bond in self.hoppings]
+
+
+class InlineModel(Terms):
+    """`{lattice, orbitals, onsite, hoppings}`"""
+
+    lattice: list[Annotated[list[Real], fields.LISTED]]
+    orbitals: list[Annotated[list[Real], fields.LISTED]]
+
+    def open(self, layer: bool) -> Source:
+        return Source(lambda: tight_binding(self.lattice, self.orbitals, self.onsite, self.bonds))
+
+
+def _file(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"expected the name of a file, not {quote(value)}")
+    # Not resolved whole: a link's companion files lie beside the link.
+    path = fields.context_of(info).base / Path(value.strip()).expanduser()
+    return path.parent.resolve() / path.name
+
+
+def _write_file(path: Path, info: SerializationInfo) -> str:
+    return "" if info.context == fields.FOR_KEY else str(path)
+
+
+class WannierModel(Section):
+    """`{wannier90: seed_tb.dat, position_matrix: true}`"""
+
+    wannier90: Annotated[Path, PlainValidator(_file), PlainSerializer(_write_file)]
+    position_matrix: Flag | None = None
+
+    def open(self, layer: bool) -> Source:
+        from floqmpi.model.wannier90 import choose_degeneracy, read_with_notes
+
+        crystal, notes = read_with_notes(self.wannier90, self.position_matrix, layer)
+        degeneracy, remark = choose_degeneracy(crystal)
+        return Source(lambda: crystal, notes=notes, degeneracy=degeneracy, degeneracy_note=remark)
+
+
+def _argument(value: object, info: ValidationInfo) -> Sweep:
+    """A number, list or range; or a flag or text, which the user's function gets as it is."""
+    if isinstance(value, bool | None) or (isinstance(value, str) and not _NUMERIC.fullmatch(value)):
+        return fields.fixed(value)
+    if not isinstance(value, list | Mapping) and (number := quantities.complex_number(value)).imag:
+        return fields.fixed(number)
+    units = fields.context_of(info).units
+    numbers = [quantities.bare(given, units) for given in series(value)]
+    # Whole numbers go as ints, however written, so that they can count layers or sites.
+    whole = [int(n) if n.is_integer() and abs(n) < 2**31 else n for n in numbers]
+    return Sweep.of(whole, is_axis=isinstance(value, list | Mapping))
+
+
+class PythonModel(Section):
+    """`{python: file.py:function, parameters: {...}}`"""
+
+    python: UserFunction
+    parameters: dict[str, Annotated[Sweep, PlainValidator(_argument), fields.WRITE_SWEEP]] = {}
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _spell(cls, value: object, info: ValidationInfo) -> object:
+        if "python" not in info.data:
+            return {}
+        known = inspect.signature(info.data["python"].call).parameters
+        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
+            return value or {}
+        return fields.spelt(value or {}, known, "parameter")
+
+    def open(self, layer: bool) -> Source:
+        return Source(self._build, self.parameters)
+
+    def _build(self, /, **parameters: Any) -> Crystal:
+        built = self.python.guarded(**parameters)
+        if isinstance(built, Crystal):
+            return built
+        if pythtb.is_pythtb(built):
+            return pythtb.from_pythtb(built)
+        raise InputError(
+            f"the function must return a Crystal or a PythTB model, not {quote(built)}"
+        )
+
+
+_FORMS: dict[str, type[Section]] = {
+    "name": BuiltinModel,
+    "lattice": InlineModel,
+    "wannier90": WannierModel,
+    "python": PythonModel,
+}
+
+
+def is_wannier(value: object) -> bool:
+    """Whether a `model` section, not yet validated, names a Wannier90 file."""
+    return isinstance(value, Mapping) and any(match(key, _FORMS) == "wannier90" for key in value)
+
+
+def _in_its_form(value: object, info: ValidationInfo) -> Section:
+    if isinstance(value, Crystal) or pythtb.is_pythtb(value):
+        model = value
+        value = {"python": lambda: model}
+    if not isinstance(value, Mapping):
+        return BuiltinModel.model_validate(value, context=info.context)
+    every_key = dict.fromkeys(key for form in _FORMS.values() for key in form.model_fields)
+    named = [key for key in fields.spelt(value, every_key) if key in _FORMS]
+    if len(named) != 1:
+        found = f", not {' and '.join(named)}" if named else ""
+        raise InputError(f"needs exactly one of the keys {', '.join(_FORMS)}{found}")
+    return _FORMS[named[0]].model_validate(value, context=info.context)
+
+
+Model = Annotated[
+    BuiltinModel | InlineModel | WannierModel | PythonModel, BeforeValidator(_in_its_form)
+]

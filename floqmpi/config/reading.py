@@ -1,0 +1,119 @@
+"""From a YAML or JSON file, or from Python objects, to plain dicts, lists and scalars."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from floqmpi import limits
+from floqmpi.errors import InputError
+from floqmpi.text import read_text
+
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_INTEGER = re.compile(r"[+-]?\d{1,18}")
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def read(path: Path) -> object:
+    """The contents of a config file.
+
+    Scalars follow YAML 1.2, so that 1e-3 is a number, 010 is ten and a key `on` is text.
+    """
+    text = read_text(path, limits.CONFIG_BYTES)
+    try:
+        with suppress(json.JSONDecodeError):
+            return json.loads(text, object_pairs_hook=_without_duplicates)
+        root = yaml.compose(_untab(text), yaml.BaseLoader)
+        return None if root is None else _Tree().build(root)
+    except yaml.MarkedYAMLError as error:
+        raise InputError(f"{path}: {_describe(error)}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply, or an alias holds itself") from None
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
+
+
+def plain(value: object) -> object:
+    """A config given in Python, with arrays, tuples and paths as a file would hold them."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {plain(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+class _Tree:
+    """Builds values from YAML nodes, and counts them, since aliases can multiply them."""
+
+    def __init__(self) -> None:
+        self.size = 0
+
+    def build(self, node: yaml.Node) -> Any:
+        self.size += 1
+        if self.size > limits.CONFIG_VALUES:
+            raise InputError(f"it holds more than the limit of {limits.CONFIG_VALUES:,} values")
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item) for item in node.value]
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if node.style else _scalar(node.value)
+        return self._mapping(node)
+
+    def _mapping(self, node: yaml.Node) -> dict[str, Any]:
+        lines: dict[str, int] = {}
+        values = {}
+        for key, value in node.value:
+            line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"line {line}: a key must be a name")
+            if key.value in lines:
+                raise InputError(
+                    f"line {line}: duplicate key {key.value!r}, already on line {lines[key.value]}"
+                )
+            lines[key.value], values[key.value] = line, self.build(value)
+        merged = values.pop("<<", [])
+        for defaults in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(defaults, dict):
+                raise InputError(f"line {lines['<<']}: << merges mappings only")
+            values = defaults | values
+        return values
+
+
+def _scalar(text: str) -> object:
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _DECIMAL.fullmatch(text) else text
+
+
+def _untab(text: str) -> str:
+    """Turn tabs into blanks where their width cannot matter: all but those that indent."""
+    text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
+    return re.sub(r"(?m)\S.*", lambda line: line[0].replace("\t", " "), text)
+
+
+def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values = {}
+    for key, value in pairs:
+        if key in values:
+            raise InputError(f"duplicate key {key!r}")
+        values[key] = value
+    return values
+
+
+def _describe(error: yaml.MarkedYAMLError) -> str:
+    problem = f"{error.problem}"
+    if "'\\t'" in problem:
+        problem = "YAML does not allow tabs for indentation; use blanks"
+    elif error.context and error.context_mark:
+        problem = f"{error.context} from line {error.context_mark.line + 1}, {problem}"
+    return f"line {error.problem_mark.line + 1}: {problem}" if error.problem_mark else problem

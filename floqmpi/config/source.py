@@ -1,0 +1,113 @@
+"""The crystals of a sweep: one for each choice of the model's parameters."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from floqmpi.config.fields import naming
+from floqmpi.config.sweeps import Choice, Sweep
+from floqmpi.errors import InputError
+from floqmpi.model.crystal import Crystal
+
+Arguments = tuple[Any, ...]
+
+
+@dataclass(eq=False)
+class Source:
+    """Builds a model's crystals, and keeps only the latest, since they can be many and large.
+
+    Attributes
+    ----------
+    ours
+        The model is built in: its name and parameters fix it, and each parameter is valid or not
+        whatever the others are.
+    degeneracy
+        The model's own default for that setting, and `degeneracy_note` any remark about it.
+    """
+
+    build: Callable[..., Crystal]
+    parameters: dict[str, Sweep] = field(default_factory=dict)
+    ours: bool = False
+    notes: tuple[str, ...] = ()
+    degeneracy: float | None = None
+    degeneracy_note: str | None = None
+    _latest: tuple[Arguments, Crystal] | None = None
+    _fingerprints: dict[Arguments, str] = field(default_factory=dict)
+
+    def crystal(self, at: Choice) -> Crystal:
+        """The crystal at one point."""
+        return self._built(self._arguments(at))
+
+    def fingerprint(self, at: Choice) -> str:
+        """A hash of whatever about that crystal the config's text does not fix."""
+        return "" if self.ours else self._fingerprints[self._arguments(at)]
+
+    def check(self) -> Crystal:
+        """Build the crystals, so that a bad one stops the run now; return the first."""
+        first = None
+        for arguments in self._to_check():
+            crystal = self._built(arguments)
+            first = first or crystal
+            if _shape(crystal) != _shape(first):
+                raise InputError(
+                    f"{self._label(arguments)}: the number of bands, the dimensions and whether "
+                    "the model has a modulation must stay the same throughout a sweep"
+                )
+            if not self.ours:
+                self._fingerprints[arguments] = _fingerprint(crystal)
+        assert first is not None
+        return first
+
+    def _to_check(self) -> Iterator[Arguments]:
+        values = [sweep.values for sweep in self.parameters.values()]
+        if not self.ours or not values:
+            yield from product(*values)
+            return
+        first = [options[0] for options in values]
+        for n, options in enumerate(values):
+            yield from ((*first[:n], option, *first[n + 1 :]) for option in options)
+
+    def _arguments(self, at: Choice) -> Arguments:
+        return tuple(at(sweep) for sweep in self.parameters.values())
+
+    def _built(self, arguments: Arguments) -> Crystal:
+        if self._latest is None or self._latest[0] != arguments:
+            with naming(self._label(arguments)):
+                crystal = self.build(**dict(zip(self.parameters, arguments, strict=True)))
+            self._latest = arguments, crystal
+        return self._latest[1]
+
+    def _label(self, arguments: Arguments) -> str:
+        pairs = zip(self.parameters, arguments, strict=True)
+        chosen = ", ".join(f"{name} = {value}" for name, value in pairs)
+        return f"model (with {chosen})" if chosen else "model"
+
+
+def _shape(crystal: Crystal) -> tuple[object, ...]:
+    return crystal.bands, crystal.lattice.shape, bool(crystal.modulations)
+
+
+def _fingerprint(crystal: Crystal) -> str:
+    """A hash of the crystal's numbers to 12 digits, since processors differ in the last bits."""
+    arrays = [
+        crystal.lattice,
+        crystal.centres,
+        crystal.cells,
+        crystal.hamiltonian,
+        crystal.position,
+    ]
+    for term in crystal.modulations:
+        arrays += [term.cells, term.matrix, np.array([term.harmonic, term.phase, *term.window])]
+    digest = hashlib.sha256()
+    for array in arrays:
+        if array is not None:
+            size = np.abs(array).max() or 1.0
+            digest.update(f"{array.shape} {size:.11e}".encode())
+            digest.update((np.round(array / size, 12) + 0.0).tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,6 @@
+"""Crystals from the files of Wannier90, in eV and angstrom."""
+
+from floqmpi.model.wannier90.assemble import read_wannier90, read_with_notes
+from floqmpi.model.wannier90.pairs import choose_degeneracy
+
+__all__ = ["choose_degeneracy", "read_wannier90", "read_with_notes"]
