@@ -195,7 +195,7 @@ def verify(
         float, Option(min=0, metavar="X", help="The relative difference that still agrees.")
     ] = 1e-6,
 ) -> None:
-    """Check a config against real-time propagation of the density matrix."""
+    """Check a config against real-time propagation."""
     from floqmpi.verify.command import verify
 
     raise typer.Exit(verify(config, tolerance))
@@ -203,7 +203,7 @@ def verify(
 
 @app.command()
 def doctor() -> None:
-    """Say which MPI, HDF5, SLEPc and SLURM there are, and whether they fit."""
+    """Say whether MPI, HDF5, SLEPc and SLURM fit together."""
     from floqmpi.doctor import report
 
     raise typer.Exit(report())

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from pathlib import Path
 
 from floqmpi.errors import InputError
 from floqmpi.results.files import replacing
 from floqmpi.shipped import folder
+from floqmpi.spelling import choose
 
 
 def listing() -> str:
@@ -46,13 +46,7 @@ def _description(path: Path) -> str:
 
 def _find(name: str) -> Path:
     examples = _examples()
-    wanted = name.lower().removesuffix(".yaml").replace("-", "_")
-    for known, path in examples.items():
-        if known.replace("-", "_") == wanted:
-            return path
-    near = difflib.get_close_matches(wanted, examples, 1)
-    hint = f"Did you mean {near[0]}?" if near else "`floqmpi init` lists them."
-    raise InputError(f"There is no example {name!r}. {hint}")
+    return examples[choose(name.removesuffix(".yaml"), examples, "example")]
 
 
 def _needs(example: Path) -> list[Path]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -41,17 +42,12 @@ def mpiexec() -> list[str] | None:
         return None
     open_mpi = name.startswith("Open MPI")
     # Debian keeps several MPIs side by side, and points plain mpiexec at any one of them.
-    candidates = (
-        str(Path(sys.prefix, "bin", "mpiexec")),
-        "mpiexec.openmpi" if open_mpi else "mpiexec.mpich",
-        "mpiexec",
-    )
-    found = [path for path in map(shutil.which, candidates) if path]
-    if not found:
+    names = ("mpiexec", "mpiexec.openmpi" if open_mpi else "mpiexec.mpich")
+    folders = (Path(sys.prefix, "bin"), *os.get_exec_path())
+    found = (shutil.which(name, path=folder) for folder in folders for name in names)
+    program = next((each for each in found if each and _is_open_mpi(each) == open_mpi), None)
+    if program is None:
         return None
-    on_path = shutil.which("mpiexec")
-    from_module = on_path and not on_path.startswith(("/usr/bin/", "/bin/"))
-    program = on_path if on_path and from_module and found[0] != candidates[0] else found[0]
     # Bound ranks of jobs that run side by side would all sit on the first cores.
     return [program, "--oversubscribe", "--bind-to", "none"] if open_mpi else [program]
 
@@ -114,6 +110,11 @@ def job(expected: int | None = None) -> Iterator[Ranks]:
     with _one_thread(), world.guard():
         yield world
     world.close()
+
+
+def _is_open_mpi(program: str) -> bool:
+    said = subprocess.run([program, "--version"], capture_output=True, text=True).stdout
+    return "Open MPI" in said or "OpenRTE" in said
 
 
 def _under_launcher() -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
 import time
 import traceback
@@ -141,6 +142,7 @@ class Ranks:
                 print(f"floqmpi: rank {self.rank}: {explain(error)}", file=sys.stderr, flush=True)
                 time.sleep(0.1)  # for the launcher to pass the message on
                 self.comm.Abort(1)
+                os._exit(1)  # MPICH's abort may return before the launcher has acted
             raise
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -14,6 +14,7 @@ import numpy as np
 from floqmpi.errors import InputError
 from floqmpi.results.files import replacing
 from floqmpi.results.slabs import slabs
+from floqmpi.spelling import choose
 
 if TYPE_CHECKING:
     import xarray
@@ -40,12 +41,9 @@ def _select(tree: xarray.DataTree, name: str | None) -> xarray.Dataset:
     only response is meant.
     """
     group, _, variable = (name or _only_response(tree)).partition("/")
-    if group not in tree.children:
-        raise InputError(f"The result has no group `{group}`. It has {_names(tree.children)}.")
-    dataset = tree[group].to_dataset()
-    if variable and variable not in dataset.data_vars:
-        raise InputError(f"`{group}` has no `{variable}`. It has {_names(dataset.data_vars)}.")
+    dataset = tree[choose(group, tree.children, "group")].to_dataset()
     if variable:
+        variable = choose(variable, [*map(str, dataset.data_vars)], f"variable of {group}")
         return dataset[[each for each in (variable, f"{variable}_error") if each in dataset]]
     main = next((each for each in ("total", "quasienergy") if each in dataset), None)
     dims = dataset[main or next(iter(dataset.data_vars))].dims
@@ -80,9 +78,5 @@ def _columns(dataset: xarray.Dataset) -> Iterator[tuple[str, list[Any]]]:
 def _only_response(tree: xarray.DataTree) -> str:
     responses = [name for name, node in tree.children.items() if node.attrs["kind"] == "response"]
     if len(responses) != 1:
-        raise InputError(f"Name the group to export: one of {_names(tree.children)}.")
+        raise InputError(f"Name the group to export: one of {', '.join(tree.children)}.")
     return responses[0]
-
-
-def _names(names: Iterable[Any]) -> str:
-    return ", ".join(map(str, names))

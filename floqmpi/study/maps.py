@@ -37,7 +37,7 @@ def write_maps(point: Point, system: Floquet, key: str, team: Team) -> Group:
     """Write the point's maps to its part, and return their group emptied of k-points."""
     assert point.maps is not None
     mesh = point.maps[0]
-    with team.ranks.together(), team.worker.guard():
+    with team.step():
         sample = sample_maps(point, system)
     form = _on_mesh(sample, mesh)
     limit = min(SLAB_BYTES // bytes_per_k(sample), _POINTS_AT_ONCE)

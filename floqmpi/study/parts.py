@@ -43,7 +43,7 @@ class Parts:
 
     def checkpoint(self, key: str, stage: str) -> Path:
         """The file of one of a point's unfinished sums."""
-        return self._checkpoints(key) / stage
+        return self._checkpoints(key) / stage.replace(" ", "-")
 
     def has(self, key: str) -> bool:
         """Whether the point is finished, and its files are undamaged."""

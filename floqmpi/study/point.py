@@ -9,7 +9,6 @@ from floqmpi.response.sums import MeshSum, Outcome, Sums
 if TYPE_CHECKING:
     from floqmpi.config import Point
     from floqmpi.floquet.system import Floquet
-    from floqmpi.response.conductivity import ResponseSum
     from floqmpi.study.team import Team
 
 NOTHING = Outcome({})
@@ -17,9 +16,9 @@ NOTHING = Outcome({})
 
 def evaluate(point: Point, key: str, team: Team) -> Outcome:
     """The point's results, on the team's root."""
-    with team.ranks.together(), team.worker.guard():
+    with team.step():
         system = system_of(point, team)
-        tasks = mesh_sums(point, system)
+        tasks = mesh_sums(point, system, point.mesh)
     outcomes = [finish(task, team.sum(task, key, stage), team) for stage, task in tasks.items()]
     return join(*outcomes, unsummed(point, system, key, team))
 
@@ -33,28 +32,25 @@ def system_of(point: Point, team: Team, **overrides: Any) -> Floquet:
     return point.system(**overrides)
 
 
-def mesh_sums(point: Point, system: Floquet) -> dict[str, Any]:
-    """The point's sums over the mesh, by the name of their stage."""
+def mesh_sums(point: Point, system: Floquet, mesh: tuple[int, ...]) -> dict[str, Any]:
+    """The point's `ResponseSum` and `TopologySum`, where it asks for them, by their stage."""
     tasks: dict[str, MeshSum] = {}
     if point.responses:
-        tasks["responses"] = response_sum(point, system, point.mesh)
+        from floqmpi.response.conductivity import ResponseSum
+
+        tasks["responses"] = ResponseSum(
+            system, point.responses, point.broadening, mesh, symmetry=point.symmetry
+        )
     if point.topology:
         from floqmpi.response.topology import TopologySum
 
-        tasks["topology"] = TopologySum(system, point.mesh)
+        tasks["topology"] = TopologySum(system, mesh)
     return tasks
-
-
-def response_sum(point: Point, system: Floquet, mesh: tuple[int, ...]) -> ResponseSum:
-    """The sum that gives the point's responses on this mesh."""
-    from floqmpi.response.conductivity import ResponseSum
-
-    return ResponseSum(system, point.responses, point.broadening, mesh, symmetry=point.symmetry)
 
 
 def finish(task: MeshSum, sums: Sums, team: Team) -> Outcome:
     """The results of a finished sum, on the root."""
-    with team.ranks.together(), team.worker.guard():
+    with team.step():
         if team.place != 0:
             return NOTHING
         # Finishing may solve at some k-points, which takes all ranks of the root's worker.
@@ -67,7 +63,7 @@ def unsummed(point: Point, system: Floquet, key: str, team: Team) -> Outcome:
     if point.bands:
         from floqmpi.response.bands import band_structure
 
-        with team.ranks.together(), team.worker.guard():
+        with team.step():
             if team.place == 0:
                 groups["bands"] = band_structure(system, *point.bands)
     if point.maps:

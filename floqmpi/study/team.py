@@ -8,7 +8,8 @@ them. No rank waits long for a slow one, and a checkpoint does not depend on the
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,6 +53,15 @@ class Team:
     parts: Parts
     progress: Progress
     stop: StopRequest
+
+    @contextmanager
+    def step(self) -> Iterator[None]:
+        """A block of physics, in which only the ranks of a worker speak to each other.
+
+        If it raises on one worker, it raises on the whole team.
+        """
+        with self.ranks.together(), self.worker.guard():
+            yield
 
     def sum(
         self, task: MeshSum, key: str, stage: str, begun: tuple[Sums, int] | None = None
@@ -106,7 +116,7 @@ class Team:
         def report(share: float) -> None:
             self.progress.update(stage, before + (1 - before) * share)
 
-        with self.ranks.together(), self.worker.guard():
+        with self.step():
             count = self._add(task, sums, slices[self.place], limit, report)
             if not self.worker.root:
                 sums = task.zeros()
