@@ -1,0 +1,14 @@
+# A phase diagram of the driven quantum well: topology and a photocurrent over 40 x 40 drives.
+#
+#     floqmpi sweep phase_quantum_well.yaml -o phase_quantum_well.h5
+model: {name: quantum_well, parameters: {M: 0.2, B: 0.2}}
+drive:
+  amplitude: {start: 0.05, stop: 2, num: 40}
+  frequency: {start: 1.6, stop: 5.5, num: 40}
+
+mesh: [64, 64]          # a gap that this mesh cannot resolve is flagged in the result
+broadening: 0.1
+
+topology: true          # Chern and winding numbers, gaps and the Hall conductivity
+responses:
+  dc: {probes: [w, -w], omega: [1.0], photocurrents: true}

@@ -1,0 +1,50 @@
+"""What a sweep would do, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from floqmpi.sweep import slurm
+from floqmpi.sweep.plan import Plan, Survey
+
+
+def point_lines(survey: Survey) -> Iterator[str]:
+    """A line for each point: its index, its values, and its cost unless it is finished."""
+    from floqmpi.study.point import label
+
+    missing = set(survey.missing)
+    for point, cost in zip(survey.config.points(), survey.costs, strict=True):
+        state = f"{cost.seconds:.2g} core-seconds" if point.index in missing else "finished"
+        yield f"{point.index:6d}  {label(point)}: {state}"
+
+
+def summary_lines(survey: Survey, plan: Plan) -> Iterator[str]:
+    """How much is left to do, and its estimated cost."""
+    counts = f"{len(survey.missing)} of {_some(len(survey.keys), 'point')} to compute"
+    jobs = list(plan.jobs.values())
+    if not jobs:
+        yield f"{counts}."
+        return
+    yield f"{counts}, in {_some(len(jobs), 'job')} of {_some(jobs[0].ranks, 'rank')}."
+    yield (
+        f"Estimated: {sum(job.seconds for job in jobs) / 3600:.3g} core-hours, "
+        f"{_size(max(job.memory for job in jobs))} of memory per rank, "
+        f"{_size(2 * survey.disk)} of disk (half of it the result)."
+    )
+
+
+def request_line(plan: Plan) -> str:
+    """The most that any job asks of SLURM at its first attempt."""
+    jobs = [*plan.jobs.values(), plan.collection]
+    return (
+        f"A job asks SLURM for up to {max(slurm.minutes(job, 1) for job in jobs)} minutes "
+        f"and {max(slurm.memory_mb(job, 1) for job in jobs)} MB per rank."
+    )
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"
