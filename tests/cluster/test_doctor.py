@@ -1,0 +1,49 @@
+"""`floqmpi doctor` on installations that fit together, and on some that do not."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from floqmpi.parallel import launch
+
+
+def doctor(tmp_path, **variables):
+    """Run it with the usual programs on the PATH, but none of SLURM's."""
+    for program in Path("/usr/bin").iterdir():
+        if program.name not in ("sbatch", "scontrol") and not (tmp_path / program.name).exists():
+            (tmp_path / program.name).symlink_to(program)
+    command = [sys.executable, "-m", "floqmpi", "doctor"]
+    variables = os.environ | {"PATH": f"{sys.prefix}/bin:{tmp_path}"} | variables
+    done = subprocess.run(command, env=variables, capture_output=True, text=True)
+    return done.returncode, " ".join(done.stdout.split())
+
+
+def test_it_names_every_component(tmp_path):
+    status, said = doctor(tmp_path)
+    assert status == 0, said
+    for words in (f"MPI {launch.library()}", "launcher", "HDF5", "SLEPc", "SLURM none"):
+        assert words in said
+
+
+def test_without_mpi_it_says_how_to_get_one(tmp_path):
+    _, said = doctor(tmp_path, MPI4PY_LIBMPI=str(tmp_path / "nothing"))
+    assert "MPI none" in said
+    assert "pip install mpich" in said
+
+
+@pytest.mark.cluster
+def test_a_wheel_that_shadows_the_mpi_of_hdf5_and_slepc_is_explained(tmp_path, wheels):
+    status, said = doctor(tmp_path, MPI4PY_LIBMPI=str(wheels / "lib/libmpi.so.12"))
+    assert status == 1
+    assert said.count("It is linked to") == 2
+    assert "pip uninstall mpich" in said
+
+
+@pytest.mark.cluster
+def test_the_launcher_of_another_mpi_is_explained(tmp_path, wheels):
+    status, said = doctor(tmp_path, PATH=f"{wheels}/bin:{tmp_path}")
+    assert status == 1
+    assert "To put right: launcher." in said
