@@ -22,7 +22,7 @@ def choose(name: object, known: Collection[str], what: str) -> str:
     if found is not None:
         return found
     folded = {_fold(candidate): candidate for candidate in known}
-    close = get_close_matches(_fold(name), folded, n=1)
+    close = get_close_matches(_fold(name), folded, n=1, cutoff=0.65)
     if close:
         raise InputError(f"unknown {what} {quote(name)}; did you mean {folded[close[0]]!r}?")
     choices = f"choose from {', '.join(known)}" if known else "there are none"

@@ -5,22 +5,22 @@ from __future__ import annotations
 import cmath
 import math
 from itertools import accumulate, pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 from scipy import constants
 
 from floqmpi import limits
 from floqmpi.config import fields, quantities
-from floqmpi.config.fields import Complex, Numbers, Real, Section, Whole, fixed, naming
+from floqmpi.config.fields import Numbers, Real, Section, Whole, fixed, naming
 from floqmpi.config.models import Terms
 from floqmpi.config.sweeps import Choice, Sweep
 from floqmpi.errors import InputError
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.drive import Drive, Modulation
 from floqmpi.model.hoppings import modulation
-from floqmpi.spelling import choose
+from floqmpi.spelling import choose, quote
 from floqmpi.units import Units
 
 NAMED: dict[str, list[complex]] = {
@@ -32,11 +32,24 @@ NAMED: dict[str, list[complex]] = {
 }
 
 
-def _by_name(value: object) -> object:
-    return NAMED[choose(value, NAMED, "polarization")] if isinstance(value, str) else value
+def _polarization(value: object) -> str | list[complex]:
+    if isinstance(value, str):
+        return choose(value, NAMED, "polarization")
+    if not isinstance(value, list):
+        raise InputError(f"expected a name, or a vector such as [1, 1j], not {quote(value)}")
+    vector = [quantities.complex_number(component) for component in value]
+    if not any(vector):
+        raise InputError("must not be zero")
+    return vector
 
 
-Polarization = Annotated[list[Complex], BeforeValidator(_by_name), Field(min_length=1)]
+def _write_polarization(value: str | list[complex]) -> Any:
+    return value if isinstance(value, str) else [fields.write_complex(x) for x in value]
+
+
+Polarization = Annotated[
+    str | list[complex], PlainValidator(_polarization), PlainSerializer(_write_polarization)
+]
 
 
 class Overtone(Section):
@@ -53,6 +66,12 @@ class Modulated(Terms):
 
     harmonic: Annotated[Whole, Field(ge=0, le=limits.HARMONIC)] = 1
     phase: Numbers = fixed(0.0)
+
+    @model_validator(mode="after")
+    def _has_terms(self) -> Self:
+        if not (self.onsite or self.hoppings):
+            raise InputError("needs onsite or hoppings")
+        return self
 
 
 class Step(Terms):
@@ -87,8 +106,6 @@ class DriveSettings(Section):
                 "field and intensity are for light alone: give a polarization, and no "
                 "modulations or steps; or else give an amplitude"
             )
-        if self.polarization and not any(self.polarization):
-            raise InputError("polarization is zero")
         return self
 
     def build(self, at: Choice, crystal: Crystal, units: Units) -> Drive:
@@ -102,10 +119,10 @@ class DriveSettings(Section):
         return drive
 
     def _light(self, at: Choice, crystal: Crystal) -> dict[int, np.ndarray]:
-        light = {1: _padded(self.polarization, crystal)} if self.polarization else {}
+        light = {1: _vector(self.polarization, crystal)} if self.polarization else {}
         for m, tone in self.harmonics.items():
             factor = at(tone.ratio) * cmath.exp(1j * at(tone.phase))
-            light[m] = factor * _padded(tone.polarization, crystal)
+            light[m] = factor * _vector(tone.polarization, crystal)
         return light
 
     def _oscillations(self, at: Choice, crystal: Crystal) -> list[Modulation]:
@@ -147,7 +164,10 @@ class DriveSettings(Section):
         return constants.e * field * units.length.size / (at(self.frequency) * units.energy.size)
 
 
-def _padded(polarization: list[complex], crystal: Crystal) -> np.ndarray:
-    """The vector, with zeros for the last components where it has too few."""
-    missing = max(crystal.lattice.shape[1] - len(polarization), 0)
-    return np.array([*polarization, *[0] * missing], complex)
+def _vector(polarization: str | list[complex], crystal: Crystal) -> np.ndarray:
+    """The components. Those that a name leaves out are zero, as may be those across a layer."""
+    periodic, dimension = crystal.lattice.shape
+    vector = NAMED[polarization] if isinstance(polarization, str) else polarization
+    if isinstance(polarization, str) or len(vector) == periodic:
+        vector = vector + [0j] * (dimension - len(vector))
+    return np.array(vector, complex)

@@ -55,7 +55,9 @@ class Section(BaseModel):
             return cls.model_validate(value, context=context)
         except ValidationError as error:
             first = error.errors()[0]
-        problem = first.get("ctx", {}).get("error") or {
+        details = first.get("ctx", {})
+        problem = details.get("error") or {
+            "too_short": f"needs {details.get('min_length')} or more entries",
             "missing": "this key is required",
             "list_type": f"expected a list, not {quote(first['input'])}",
             "dict_type": f"expected keys and values, not {quote(first['input'])}",
@@ -152,11 +154,12 @@ def _is_range(value: Mapping[Any, Any]) -> bool:
 def _write_sweep(sweep: Sweep, info: SerializationInfo) -> Any:
     if info.context == FOR_KEY:
         return None
-    values = [_write_complex(v) if isinstance(v, complex) else v for v in sweep.values]
+    values = [write_complex(v) if isinstance(v, complex) else v for v in sweep.values]
     return values if sweep.is_axis else values[0]
 
 
-def _write_complex(number: complex) -> Any:
+def write_complex(number: complex) -> Any:
+    """A complex number for JSON: a float if it is real, else text."""
     return str(number + 0).strip("()") if number.imag else number.real + 0.0
 
 
@@ -186,7 +189,7 @@ Text = Annotated[str, PlainValidator(_text)]
 Whole = Annotated[int, BeforeValidator(quantities.whole_number)]
 Real = Annotated[float, BeforeValidator(quantities.real_number)]
 Complex = Annotated[
-    complex, PlainValidator(quantities.complex_number), PlainSerializer(_write_complex)
+    complex, PlainValidator(quantities.complex_number), PlainSerializer(write_complex)
 ]
 Numbers = Annotated[Sweep, swept(quantities.bare), WRITE_SWEEP]
 Energies = Annotated[Sweep, swept(quantities.energy), WRITE_SWEEP]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Annotated
 
-from pydantic import PlainValidator
+from pydantic import PlainSerializer, PlainValidator
 
 from floqmpi import limits
 from floqmpi.config.fields import WRITE_SWEEP
@@ -50,5 +50,5 @@ def _meshes(value: object) -> Sweep:
     return Sweep((_mesh(value),), is_axis=False)
 
 
-Mesh = Annotated[tuple[int, ...], PlainValidator(_mesh)]
+Mesh = Annotated[tuple[int, ...], PlainValidator(_mesh), PlainSerializer(list)]
 Meshes = Annotated[Sweep, PlainValidator(_meshes), WRITE_SWEEP]

@@ -109,7 +109,8 @@ class WannierModel(Section):
     def open(self, layer: bool) -> Source:
         from floqmpi.model.wannier90 import choose_degeneracy, read_with_notes
 
-        crystal, notes = read_with_notes(self.wannier90, self.position_matrix, layer)
+        with fields.naming("model.wannier90"):
+            crystal, notes = read_with_notes(self.wannier90, self.position_matrix, layer)
         degeneracy, remark = choose_degeneracy(crystal)
         return Source(lambda: crystal, notes=notes, degeneracy=degeneracy, degeneracy_note=remark)
 
@@ -122,9 +123,20 @@ def _argument(value: object, info: ValidationInfo) -> Sweep:
         return fields.fixed(number)
     units = fields.context_of(info).units
     numbers = [quantities.bare(given, units) for given in series(value)]
-    # Whole numbers go as ints, however written, so that they can count layers or sites.
-    whole = [int(n) if n.is_integer() and abs(n) < 2**31 else n for n in numbers]
-    return Sweep.of(whole, is_axis=isinstance(value, list | Mapping))
+    written = value if isinstance(value, list) else [value]
+    whole = all(isinstance(item, int) for item in written)
+    return Sweep.of(written if whole else numbers, is_axis=isinstance(value, list | Mapping))
+
+
+def _as_declared(value: object, parameter: inspect.Parameter | None) -> object:
+    """A number as the int or float that the parameter's annotation, or else its default, is."""
+    if parameter is None or isinstance(value, bool) or not isinstance(value, int | float):
+        return value
+    annotated = parameter.annotation is not parameter.empty
+    kind = parameter.annotation if annotated else type(parameter.default)
+    if kind in (int, "int") and value == int(value):
+        return int(value)
+    return float(value) if kind in (float, "float") else value
 
 
 class PythonModel(Section):
@@ -138,16 +150,20 @@ class PythonModel(Section):
     def _spell(cls, value: object, info: ValidationInfo) -> object:
         if "python" not in info.data:
             return {}
-        known = inspect.signature(info.data["python"].call).parameters
-        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
-            return value or {}
+        declared = inspect.signature(info.data["python"].call).parameters
+        known = list(declared)
+        if isinstance(value, Mapping) and any(p.kind is p.VAR_KEYWORD for p in declared.values()):
+            known += [str(name) for name in value if str(name).isidentifier()]
         return fields.spelt(value or {}, known, "parameter")
 
     def open(self, layer: bool) -> Source:
         return Source(self._build, self.parameters)
 
     def _build(self, /, **parameters: Any) -> Crystal:
-        built = self.python.guarded(**parameters)
+        known = inspect.signature(self.python.call).parameters
+        built = self.python.guarded(
+            **{name: _as_declared(value, known.get(name)) for name, value in parameters.items()}
+        )
         if isinstance(built, Crystal):
             return built
         if pythtb.is_pythtb(built):

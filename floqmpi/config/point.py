@@ -43,7 +43,8 @@ class Point:
     def key(self) -> str:
         """A hash of all that decides this point's numbers, whichever sweep it is part of."""
         plan = self._plan
-        settings = sorted((name, self._at(sweep)) for name, sweep in plan.sweepable.items())
+        values = {name: self._at(sweep) for name, sweep in plan.sweepable.items()}
+        settings = sorted((name, float(x) if type(x) is int else x) for name, x in values.items())
         text = repr((plan.digest, plan.source.fingerprint(self._at), settings))
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -120,7 +121,7 @@ class Point:
             "sidebands": settings.sidebands,
             "solver": self.solver.name,
             "sideband_tolerance": settings.sideband_tolerance,
-            "degeneracy": settings.degeneracy or self._plan.source.degeneracy,
+            "degeneracy": self._plan.degeneracy,
         }
         if self.solver.options and overrides.get("solver") is None:
             from floqmpi.floquet.slepc import SlepcSolver

@@ -134,9 +134,9 @@ class Settings(Section):
     broadening: BroadeningSettings | None = None
     mesh: Meshes | None = None
     sidebands: Annotated[Annotated[Whole, Field(ge=0, le=limits.SIDEBANDS)] | None, AUTO] = None
-    sideband_tolerance: Annotated[Annotated[Real, Field(gt=0, lt=1)] | None, AUTO] = None
+    sideband_tolerance: Annotated[Annotated[Real, Field(ge=1e-22, lt=1)] | None, AUTO] = None
     degeneracy: Annotated[
-        Annotated[float, fields.measured(quantities.energy), POSITIVE] | None, AUTO
+        Annotated[float, fields.measured(quantities.energy), fields.NOT_NEGATIVE] | None, AUTO
     ] = None
     solver: Solver = Field(default_factory=Solver)
     symmetry: Flag = True

@@ -25,7 +25,7 @@ def store(instance: object, **fields: object) -> None:
 
 def array(name: str, values: Any, dtype: type, shape: Shape) -> np.ndarray:
     """A copy of `values` as a finite array of int, float or complex, of the given shape."""
-    wanted = f"an array of shape ({', '.join(map(str, shape))})" if shape else "a number"
+    wanted = _describe(shape)
     try:
         given = np.asarray(values)
     except ValueError:
@@ -40,8 +40,8 @@ def array(name: str, values: Any, dtype: type, shape: Shape) -> np.ndarray:
         if given.imag.any():
             raise InputError(f"{name} must be real")
         given = given.real
-    if dtype is int and (given % 1).any():
-        raise InputError(f"{name} must hold whole numbers")
+    if dtype is int and ((given % 1).any() or np.abs(given).max() >= 2**31):
+        raise InputError(f"{name} must hold whole numbers below 2^31")
     return np.array(given, dtype, order="C")
 
 
@@ -118,6 +118,12 @@ def hermitian(name: str, cells: np.ndarray, values: object, shape: Shape) -> np.
             f"by {defect.max():.3g} from the conjugate of element ({j}, {i}) at -R"
         )
     return (blocks + mirrored) / 2
+
+
+def _describe(shape: Shape) -> str:
+    if len(shape) > 1:
+        return f"an array of shape ({', '.join(map(str, shape))})"
+    return f"a list of length {shape[0]}" if shape else "a number"
 
 
 def _fits(actual: tuple[int, ...], shape: Shape) -> bool:

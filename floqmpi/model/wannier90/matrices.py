@@ -159,7 +159,7 @@ def _slots(lines: Lines, elements: _Elements, cells: np.ndarray, bands: int) -> 
             raise lines.error(problem(labels[row].tolist()), int(elements.positions[row]))
 
     orbitals = labels[:, 3:] - 1
-    outside = ~np.isin(orbitals, range(bands)).all(axis=1)
+    outside = (orbitals.min(axis=1) < 0) | (orbitals.max(axis=1) >= bands)
     refuse(outside, lambda row: f"orbitals count from 1 to {bands}, unlike {row[3:]}")
     known = {tuple(cell): row for row, cell in enumerate(cells.tolist())}
     rows = np.array([known.get(cell, -1) for cell in map(tuple, labels[:, :3].tolist())])

@@ -1,0 +1,36 @@
+"""Real Wannier90 files, which are read from ../shared beside the checkout."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from floqmpi.model.wannier90 import choose_degeneracy, read_wannier90
+
+FOLDER = Path(__file__).parents[3] / "shared" / "wannier90"
+pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="../shared/wannier90 is not there")
+
+
+@pytest.mark.parametrize("name", ["Si2_valence_tb.dat", "Si2_valence_hr.dat"])
+def test_silicon_has_wannier90s_own_bands(name):
+    folder = FOLDER / "Si_valence"
+    k = np.loadtxt(folder / "Si2_valence_band.kpt", skiprows=1)[:, :3]
+    expected = np.loadtxt(folder / "Si2_valence_band.dat")[:, 1].reshape(-1, len(k)).T
+    assert np.abs(read_wannier90(folder / name).energies(k) - expected).max() < 3e-4
+
+
+def test_both_forms_of_silicon_have_one_position_matrix():
+    tb, hr = (read_wannier90(FOLDER / f"Si_valence/Si2_valence_{x}.dat") for x in ("tb", "hr"))
+    np.testing.assert_array_equal(hr.cells, tb.cells)
+    np.testing.assert_allclose(hr.centres, tb.centres, atol=1e-6)
+    np.testing.assert_allclose(hr.position, tb.position, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "top"), [("Si/silicon_hr.dat", slice(1, 4)), ("GaAs/GaAs_sym_tb.dat", slice(4, 8))]
+)
+def test_the_default_degeneracy_covers_the_top_of_the_valence_band(name, top):
+    crystal = read_wannier90(FOLDER / name)
+    width, note = choose_degeneracy(crystal)
+    assert np.ptp(crystal.energies([[0, 0, 0]])[0, top]) < width == 1e-4
+    assert note is None
