@@ -29,6 +29,7 @@ class Group:
 
     variables: dict[str, Variable]
     coords: dict[str, Variable] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,139 @@
+"""From k-points to filled modes: the solver, its truncation and the occupation together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from floqmpi.floquet import occupation as filling
+from floqmpi.floquet.modes import Frame, Modes
+from floqmpi.floquet.occupation import Bath
+from floqmpi.floquet.solvers import SidebandProblem
+from floqmpi.floquet.truncation import survey
+from floqmpi.kernels.bloch import Table
+from floqmpi.kernels.jit import to_lanes
+from floqmpi.kernels.lanes import WIDTH
+from floqmpi.model.driven import DrivenCrystal, Field
+
+if TYPE_CHECKING:
+    from floqmpi.floquet.system import Floquet
+
+_BATCH_BYTES = 2**19
+
+
+class States:
+    """Solves for the filled modes of a system, a batch of k-points at a time.
+
+    Attributes
+    ----------
+    sidebands
+        N_s, made larger by `margin` where it is chosen automatically.
+    reach
+        The highest harmonic to keep in operators between the modes.
+    batch
+        How many k-points to take at once, for the processor's cache.
+    """
+
+    def __init__(self, system: Floquet, margin: int = 0) -> None:
+        self.system = system
+        self.driven = driven = DrivenCrystal(system.crystal, system.drive)
+        self.tolerance = system.sideband_tolerance or (1e-7 if driven.has_steps else 1e-12)
+        self.degeneracy = max(system.degeneracy or 0, 1e-12 * self._scale)
+        if system.degeneracy is None:
+            self.degeneracy = 1e-8 * self._scale
+        if driven.is_static:
+            self.sidebands = self.reach = 0
+        else:
+            needed, reach = survey(driven, self.tolerance)
+            self.sidebands = needed + margin if system.sidebands is None else int(system.sidebands)
+            self.reach = max(reach, self.sidebands) + margin
+        self.problem = SidebandProblem(driven, self.sidebands, system.solver)
+        self._undriven = Table.of(driven.undriven)
+        block = (
+            16 * WIDTH * (system.crystal.bands**2 * (2 * self.sidebands + 1) + len(driven.cells))
+        )
+        self.batch = WIDTH * max(1, min(1024, _BATCH_BYTES // block))
+
+    @property
+    def _scale(self) -> float:
+        return max(float(abs(self.driven.undriven).max()), abs(self.driven.amplitude)) or 1.0
+
+    @property
+    def seconds(self) -> float:
+        """A rough time to solve at one k-point."""
+        size, count = self.system.crystal.bands, 2 * self.sidebands + 1
+        if self.driven.is_static or self.system.solver in ("auto", "propagator"):
+            return 1e-6 + (1e-8 if self.driven.is_static else 6e-8 * count) * size**3
+        return 3e-4 + 1e-9 * (size * count) ** 3
+
+    def frame(self, k: np.ndarray) -> Frame:
+        """The filled modes at reduced k."""
+        phases = to_lanes(self.driven.phases(k))
+        energy, vectors = self.problem.solve(phases)
+        unfilled = np.full_like(energy, np.nan)
+        frame = Frame(k, phases, self.driven.frequency, energy, vectors, unfilled)
+        rule, fermi_energy = self.system.occupation, self.system.fermi_energy
+        if callable(rule):
+            return filling.custom(frame, fermi_energy, self.modes(frame), rule)
+        if self.is_thermal:
+            return replace(frame, occupation=filling.fermi(energy - fermi_energy, self.temperature))
+        if isinstance(rule, Bath):
+            return filling.bath(frame, fermi_energy, rule.temperature)
+        if rule == "quench":
+            return filling.quench(frame, fermi_energy, self._undriven.at(phases))
+        return (filling.ideal if rule == "ideal" else filling.mean_energy)(frame, fermi_energy)
+
+    def frames(self, k: np.ndarray) -> Iterator[Frame]:
+        """The same for any number of k-points, a batch at a time."""
+        return (self.frame(k[i : i + self.batch]) for i in range(0, len(k), self.batch))
+
+    @property
+    def is_thermal(self) -> bool:
+        """Whether f is just the Fermi function of the energy, as it is without a drive."""
+        rule = self.system.occupation
+        folded = rule == "ideal" and self.system.drive is not None
+        return self.driven.is_static and not folded and not callable(rule)
+
+    @property
+    def temperature(self) -> float:
+        """That of the bath, or zero."""
+        rule = self.system.occupation
+        return rule.temperature if isinstance(rule, Bath) else 0.0
+
+    def leak(self, frame: Frame) -> np.ndarray:
+        """The weight that the cut at N_s takes from the worst mode, (k,)."""
+        leak = self.problem.leak(frame.phases, frame.energy, frame.vectors)
+        return leak.ravel()[: len(frame.k)]
+
+    def leak_warning(self, leak: float) -> tuple[str, ...]:
+        """What to tell the user, if the mean `leak` is large."""
+        if leak <= max(100 * self.tolerance, 1e-9):
+            return ()
+        cure = (
+            "a smaller sideband_tolerance" if self.system.sidebands is None else "sidebands: auto"
+        )
+        return (
+            f"N_s = {self.sidebands} sidebands are too few: the modes lose a weight of {leak:.1e}, "
+            f"so the result is unconverged. Use more sidebands, or {cure}.",
+        )
+
+    def modes(self, frame: Frame) -> Modes:
+        """The frame as users see it."""
+        crystal = self.system.crystal
+        reduced = crystal.centres @ np.linalg.pinv(crystal.lattice)
+        return frame.modes(self.system.fermi_energy, reduced)
+
+    @cached_property
+    def _gradient(self) -> list[Table]:
+        fields = [Field("hamiltonian", 0, (axis,)) for axis in range(self.driven.dimension)]
+        return [Table.of(self.driven.series(field, 2 * self.sidebands)) for field in fields]
+
+    def slopes(self, frame: Frame) -> np.ndarray:
+        """d eps / dk along each reduced direction, (p, block, mode, lane)."""
+        rotated = [frame.rotate(table.at(frame.phases), 0)[:, 0] for table in self._gradient]
+        cartesian = np.einsum("xbaal->xbal", np.array(rotated)).real
+        return np.tensordot(2 * np.pi * np.linalg.pinv(self.system.crystal.lattice).T, cartesian, 1)

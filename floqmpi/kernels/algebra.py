@@ -1,0 +1,192 @@
+"""Sums, commutators, resolvents and traces of series in the basis of the Floquet modes.
+
+In that basis the element (h, a, b) of a series is a transition of energy
+
+    Delta = eps_a - eps_b - h Omega.
+
+Where a loop treats all elements alike, it runs through them with the last index alone.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from floqmpi.kernels.jit import compiled
+from floqmpi.kernels.lanes import conj, fabs, fill, load, norm2, store, times_i, where
+from floqmpi.kernels.series import adjoint, multiply
+
+BETWEEN_GROUPS, WITHIN_GROUPS, RESONANT, POSITION, PHOTON, PHOTON_OR_MORE = range(6)
+
+
+@compiled
+def rotate(
+    x: np.ndarray,
+    x_reach: int,
+    modes: np.ndarray,
+    modes_dagger: np.ndarray,
+    out: np.ndarray,
+    reach: int,
+    spare: np.ndarray,
+    times: np.ndarray,
+    roots: np.ndarray,
+) -> None:
+    """out = phi^dagger x phi for a Hermitian x, of which half the harmonics give the rest."""
+    sidebands, centre, zero = len(modes) // 2, len(out) // 2, np.int64(0)
+    middle = min(x_reach, reach) + sidebands
+    multiply(x, x_reach, modes, sidebands, spare, -middle, middle, times, roots)
+    multiply(modes_dagger, sidebands, spare, middle, out, zero, reach, times, roots)
+    adjoint(out, zero + 1, reach, out)
+    for a in range(x.shape[1]):
+        for b in range(a + 1):
+            mean = 0.5 * (load(out, (centre, a, b)) + conj(load(out, (centre, b, a))))
+            store(out, (centre, a, b), mean)
+            store(out, (centre, b, a), conj(mean))
+
+
+@compiled
+def bracket(
+    x: np.ndarray,
+    x_reach: int,
+    y: np.ndarray,
+    y_reach: int,
+    hermitian: bool,
+    out: np.ndarray,
+    reach: int,
+    spare: np.ndarray,
+    times: np.ndarray,
+    roots: np.ndarray,
+) -> None:
+    """out = i [x, y]. For Hermitian x and y, y x is the adjoint of x y."""
+    multiply(x, x_reach, y, y_reach, out, -reach, reach, times, roots)
+    if hermitian:
+        adjoint(out, -reach, reach, spare)
+    else:
+        multiply(y, y_reach, x, x_reach, spare, -reach, reach, times, roots)
+    here, there = len(out) // 2 - reach, len(spare) // 2 - reach
+    for e in range((2 * reach + 1) * x.shape[1] ** 2):
+        store(out, (here, 0, e), times_i(load(out, (here, 0, e)) - load(spare, (there, 0, e))))
+
+
+@compiled
+def clear(x: np.ndarray, reach: int) -> None:
+    """x = 0."""
+    for e in range((2 * reach + 1) * x.shape[1] ** 2):
+        store(x, (len(x) // 2 - reach, 0, e), fill(0j))
+
+
+@compiled
+def add(x: np.ndarray, reach: int, scale: complex, out: np.ndarray) -> None:
+    """out += scale * x."""
+    first = len(x) // 2 - reach
+    for e in range((2 * reach + 1) * x.shape[1] ** 2):
+        store(out, (first, 0, e), load(out, (first, 0, e)) + scale * load(x, (first, 0, e)))
+
+
+@compiled
+def resolve(
+    x: np.ndarray, reach: int, z: complex, energy: np.ndarray, frequency: float, out: np.ndarray
+) -> None:
+    """out = R_z x, which divides each element by z - Delta; zero where that is zero."""
+    centre = len(x) // 2
+    for a in range(x.shape[1]):
+        for b in range(x.shape[1]):
+            gap = load(energy, (a,)) - load(energy, (b,))
+            for h in range(-reach, reach + 1):
+                below = z + h * frequency - gap
+                inverse = conj(below) / (norm2(below) + 1e-300)
+                store(out, (centre + h, a, b), inverse * load(x, (centre + h, a, b)))
+
+
+@compiled
+def select(
+    x: np.ndarray,
+    reach: int,
+    kind: int,
+    energy: np.ndarray,
+    frequency: float,
+    degeneracy: float,
+    out: np.ndarray,
+) -> None:
+    """Keep the elements between groups of degenerate modes, within them, or with Delta = 0; or,
+    for POSITION, turn a velocity into a position: divide by i Delta where that is not zero."""
+    centre = len(x) // 2
+    for a in range(x.shape[1]):
+        for b in range(x.shape[1]):
+            gap = load(energy, (a,)) - load(energy, (b,))
+            for h in range(-reach, reach + 1):
+                value, delta = load(x, (centre + h, a, b)), gap - h * frequency
+                if kind == POSITION:
+                    value = where(fabs(delta) < degeneracy, 0j, times_i(value) * (-1.0 / delta))
+                elif kind == BETWEEN_GROUPS:
+                    value = where(fabs(gap) < degeneracy, 0j, value)
+                else:
+                    value = where(fabs(delta if kind == RESONANT else gap) < degeneracy, value, 0j)
+                store(out, (centre + h, a, b), value)
+
+
+@compiled
+def select_photons(
+    x: np.ndarray,
+    reach: int,
+    or_more: bool,
+    photons: int,
+    shift: int,
+    energy: np.ndarray,
+    zone: np.ndarray,
+    frequency: float,
+    out: np.ndarray,
+) -> None:
+    """Keep the transitions of energy |Delta + shift Omega| = eps + j Omega with j = `photons`,
+    eps being the difference of the two quasienergies in the zone."""
+    centre, most = len(x) // 2, np.inf if or_more else photons + 0.5
+    for a in range(x.shape[1]):
+        for b in range(x.shape[1]):
+            gap = load(energy, (a,)) - load(energy, (b,))
+            folds = load(zone, (a,)) - load(zone, (b,))
+            for h in range(-reach, reach + 1):
+                j = folds + (shift - h)
+                j = where(gap + (shift - h) * frequency < 0.0, 0.0 - j, j)
+                value = where(j < most, load(x, (centre + h, a, b)), 0j)
+                store(out, (centre + h, a, b), where(j > photons - 0.5, value, 0j))
+
+
+@compiled
+def trace(x: np.ndarray, x_reach: int, y: np.ndarray, y_reach: int, n: int) -> Any:
+    """Harmonic n of Tr(x y)."""
+    centre, size = len(x) // 2, x.shape[1]
+    upper, lower = fill(0j), fill(0j)
+    for h in range(max(-y_reach, n - x_reach), min(y_reach, n + x_reach) + 1):
+        for a in range(size):
+            upper += load(x, (centre + n - h, a, a)) * load(y, (centre + h, a, a))
+            for b in range(a):
+                lower += load(x, (centre + n - h, b, a)) * load(y, (centre + h, a, b))
+                upper += load(x, (centre + n - h, a, b)) * load(y, (centre + h, b, a))
+    return upper + lower
+
+
+@compiled
+def raise_to(sizes: np.ndarray, x: np.ndarray, reach: int) -> None:
+    """sizes = max(sizes, |x|^2), element by element."""
+    start, first = len(x) // 2 - reach, len(sizes) // 2 - reach
+    for e in range((2 * reach + 1) * x.shape[1] ** 2):
+        size, known = norm2(load(x, (start, 0, e))), load(sizes, (first, 0, e))
+        store(sizes, (first, 0, e), where(size > known, size, known))
+
+
+@compiled
+def measure(
+    work: np.ndarray, reach: np.ndarray, rows: np.ndarray, most: int, sizes: np.ndarray
+) -> Any:
+    """Set `sizes` to the largest |x|^2 among the slots rows[:, 0], and give the largest of all."""
+    first, count = len(sizes) // 2 - most, (2 * most + 1) * sizes.shape[1] ** 2
+    for e in range(count):
+        store(sizes, (first, 0, e), fill(0.0))
+    for row in range(len(rows)):
+        raise_to(sizes, work[rows[row, 0]], reach[rows[row, 0]])
+    largest = fill(0.0)
+    for e in range(count):
+        size = load(sizes, (first, 0, e))
+        largest = where(size > largest, size, largest)
+    return largest

@@ -1,0 +1,156 @@
+"""Products of periodic matrices X(t) = sum_h X[h] exp(-i h Omega t).
+
+A series is an array (h, a, b, lane) with h = 0 in its middle. Its `reach` is the largest |h| in
+use; what lies beyond is never read.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from floqmpi.kernels.jit import compiled, kernel, lanes
+from floqmpi.kernels.lanes import conj, fill, load, store
+
+
+@compiled
+def convolve(
+    x: np.ndarray,
+    first: int,
+    y: np.ndarray,
+    last: int,
+    count: int,
+    scale: complex,
+    out: np.ndarray,
+    at: int,
+) -> None:
+    """out[at] = scale * sum_(m < count) x[first + m] @ y[last - m], in tiles of 2 x 2."""
+    size = x.shape[1]
+    for a in range(0, size, 2):
+        a1 = min(a + 1, size - 1)
+        for b in range(0, size, 2):
+            b1 = min(b + 1, size - 1)
+            s00, s01, s10, s11 = fill(0j), fill(0j), fill(0j), fill(0j)
+            for m in range(count):
+                for c in range(size):
+                    x0, x1 = load(x, (first + m, a, c)), load(x, (first + m, a1, c))
+                    y0 = load(y, (last - m, c, b))
+                    s00 += x0 * y0
+                    s10 += x1 * y0
+                    y1 = load(y, (last - m, c, b1))
+                    s01 += x0 * y1
+                    s11 += x1 * y1
+            store(out, (at, a, b), scale * s00)
+            store(out, (at, a, b1), scale * s01)
+            store(out, (at, a1, b), scale * s10)
+            store(out, (at, a1, b1), scale * s11)
+
+
+@compiled
+def adjoint(x: np.ndarray, low: int, high: int, out: np.ndarray) -> None:
+    """out[-h] = x[h]^dagger for low <= h <= high."""
+    for h in range(low, high + 1):
+        for a in range(x.shape[1]):
+            for b in range(x.shape[1]):
+                store(out, (len(out) // 2 - h, b, a), conj(load(x, (len(x) // 2 + h, a, b))))
+
+
+@compiled
+def _to_times(x: np.ndarray, reach: int, length: int, roots: np.ndarray, out: np.ndarray) -> None:
+    """Radix-2 FFT of a series, onto `length` times in bit-reversed order."""
+    size = x.shape[1]
+    for t in range(length):
+        h = t if t <= reach else t - length
+        for a in range(size):
+            for b in range(size):
+                inside = h >= -reach
+                store(out, (t, a, b), load(x, (len(x) // 2 + h, a, b)) if inside else fill(0j))
+    half = length // 2
+    while half:
+        for start in range(0, length, 2 * half):
+            for t in range(start, start + half):
+                root = fill(roots[(t - start) * (len(roots) // half)])
+                for e in range(size * size):
+                    p, q = load(out, (t, 0, e)), load(out, (t + half, 0, e))
+                    store(out, (t, 0, e), p + q)
+                    store(out, (t + half, 0, e), root * (p - q))
+        half //= 2
+
+
+@compiled
+def _from_times(x: np.ndarray, length: int, roots: np.ndarray) -> None:
+    """Undo `_to_times` in place, but for a factor `length`; harmonic h lands at h mod length."""
+    half = 1
+    while half < length:
+        for start in range(0, length, 2 * half):
+            for t in range(start, start + half):
+                root = conj(fill(roots[(t - start) * (len(roots) // half)]))
+                for e in range(x.shape[1] ** 2):
+                    p, q = load(x, (t, 0, e)), root * load(x, (t + half, 0, e))
+                    store(x, (t, 0, e), p + q)
+                    store(x, (t + half, 0, e), p - q)
+        half *= 2
+
+
+@compiled
+def multiply(
+    x: np.ndarray,
+    x_reach: int,
+    y: np.ndarray,
+    y_reach: int,
+    out: np.ndarray,
+    low: int,
+    high: int,
+    times: np.ndarray,  # scratch (3, t, a, b, lane)
+    roots: np.ndarray,
+) -> None:
+    """The harmonics low..high of x(t) y(t): term by term, or by FFT where that is less work."""
+    size, centre, one = x.shape[1], len(out) // 2, np.int64(1)
+    length, levels = 1, 0
+    while length <= max(x_reach + y_reach + max(high, -low), 2 * max(x_reach, y_reach)):
+        length, levels = 2 * length, levels + 1
+    if (high - low + 1) * (1.5 * min(x_reach, y_reach) + 1) * size <= length * (size + 3 * levels):
+        for h in range(low, high + 1):
+            first, last = max(-x_reach, h - y_reach), min(x_reach, h + y_reach)
+            x_at, y_at = len(x) // 2 + first, len(y) // 2 + h - first
+            convolve(x, x_at, y, y_at, last - first + 1, 1 + 0j, out, centre + h)
+        return
+    _to_times(x, x_reach, length, roots, times[0])
+    _to_times(y, y_reach, length, roots, times[1])
+    for t in range(length):
+        convolve(times[0], t, times[1], t, one, 1 / length + 0j, times[2], t)
+    _from_times(times[2], length, roots)
+    for h in range(low, high + 1):
+        for e in range(size * size):
+            store(out, (centre + h, 0, e), load(times, (2, h & (length - 1), 0, e)))
+
+
+@functools.lru_cache(maxsize=4)
+def fft_scratch(reach: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """`times` and `roots` for products of series that reach no further than `reach`."""
+    length = 2 ** (3 * reach + 1).bit_length()
+    return lanes(3, length, size, size), np.exp(-2j * np.pi * np.arange(length // 2) / length)
+
+
+@kernel("c5 c5 c5 c5 c1")
+def _products(
+    x: np.ndarray, y: np.ndarray, out: np.ndarray, times: np.ndarray, roots: np.ndarray
+) -> None:
+    x_reach, y_reach, reach = x.shape[1] // 2, y.shape[1] // 2, out.shape[1] // 2
+    for b in range(len(out)):
+        multiply(x[b], x_reach, y[b], y_reach, out[b], -reach, reach, times, roots)
+
+
+def product(x: np.ndarray, y: np.ndarray, reach: int | None = None) -> np.ndarray:
+    """x(t) y(t) for blocks of series (block, h, a, b, lane), whole or up to `reach`."""
+    whole = x.shape[1] // 2 + y.shape[1] // 2
+    reach = whole if reach is None else reach
+    out = lanes(len(x), 2 * reach + 1, *x.shape[2:4])
+    _products(x, y, out, *fft_scratch(max(whole, reach), x.shape[2]))
+    return out
+
+
+def dagger(x: np.ndarray) -> np.ndarray:
+    """x(t)^dagger for blocks of series."""
+    return np.conjugate(x[:, ::-1].swapaxes(2, 3), order="C")

@@ -1,0 +1,77 @@
+"""The nodes on which poles are gathered, and the spectra that they give."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from floqmpi.kernels.spread import SPLINE, SUPPORT
+
+_PER_WIDTH = 7  # nodes per broadening among the probe frequencies
+_MARGIN = 48  # empty nodes at each end, over which the inverse spline filter dies out
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Nodes x that are dense for |x - centre| <= `window`, and thin out up to `extent`.
+
+    With y = x - centre, the node number is
+
+        u = middle + coarse y + fine (sqrt((y + edge)^2 + blur^2) - sqrt((y - edge)^2 + blur^2)).
+
+    Nodes are then at most a seventh of the distance to the nearest w + i `width` apart, and
+    1 / (w + i width - x) is interpolated to about 1e-9 of its peak.
+    """
+
+    centre: float
+    window: float
+    extent: float
+    width: float
+
+    @cached_property
+    def map(self) -> tuple[float, float, float, float, float]:
+        """edge, blur, fine, coarse and middle; the blur is that which needs the fewest nodes."""
+        step = self.width / _PER_WIDTH
+        blur = max((200 * self.extent * step**2) ** (1 / 3), 2 * self.width)
+        edge, fine, coarse = self.window + blur, 0.6 / step, 100 * step / blur**2
+        return edge, blur, fine, coarse, math.ceil(coarse * self.extent + 2 * fine * edge) + _MARGIN
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return 2 * int(self.map[-1]) + 1
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """x at each node. Newton's steps rise to it, as u is concave for y > 0."""
+        edge, blur, fine, coarse, middle = self.map
+        target, y = np.arange(middle + 1), np.zeros(int(middle) + 1)
+        for _ in range(100):
+            left, right = np.hypot(y + edge, blur), np.hypot(y - edge, blur)
+            miss = target - coarse * y - 4 * fine * edge * y / (left + right)
+            y += miss / (coarse + fine * ((y + edge) / left - (y - edge) / right))
+            if abs(miss).max() < 1e-7:
+                break
+        return self.centre + np.concatenate([-y[:0:-1], y])
+
+    def residues(self, sheet: np.ndarray) -> np.ndarray:
+        """The residues of simple poles at the nodes that stand for all poles on a sheet.
+
+        Spreading with a spline blurs; this is the inverse of that blur.
+        """
+        length = 64 * math.ceil(self.size / 64)
+        angle = 2 * np.pi * np.arange(length) / length
+        blur = np.cos(np.outer(angle, np.arange(SUPPORT) - SUPPORT // 2 + 1)) @ SPLINE[0, :, 0]
+        return np.fft.ifft(np.fft.fft(sheet, length, axis=0) / blur[:, None], axis=0)[: self.size]
+
+    def spectra(self, residues: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """The sum of residue / (z - x) over the nodes, for each z and column."""
+        rows = max(1, 2**16 // self.size)
+        parts = []
+        for start in range(0, len(z), rows):
+            below = z[start : start + rows, None] - self.nodes
+            parts.append(np.reciprocal(below, out=below) @ residues)
+        return np.concatenate(parts)

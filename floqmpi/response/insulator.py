@@ -1,0 +1,57 @@
+"""Whether the occupation is one constant for each band, over the whole Brillouin zone.
+
+That needs a step occupation and a gap at each of its steps. The search for a closed gap does not
+use the mesh, so that one system has one formula on every mesh and on every rank.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from floqmpi.floquet.modes import Frame
+from floqmpi.floquet.states import States
+from floqmpi.kernels.jit import from_lanes
+
+_START = {0: 1, 1: 64, 2: 24, 3: 10}  # cells along each axis that the bands disperse in
+_BUDGET = 20_000
+# How often a cell may be halved. Under a drive, a narrow gap is better left to the velocity gauge.
+_STATIC_DEPTH, _DRIVEN_DEPTH = 6, 2
+_THERMAL_WIDTHS = 30
+
+
+def has_constant_occupation(states: States) -> bool:
+    """Halve every cell in which a band's slope could carry it to a step, until none is left."""
+    if not (states.is_thermal or states.system.occupation == "ideal"):
+        return False
+    dispersive = states.driven.cells.any(axis=0)
+    count = _START[int(dispersive.sum())]
+    k = np.array(list(product(*(np.arange(count if axis else 1) / count for axis in dispersive))))
+    corners = np.array(list(product(*((-0.25, 0.25) if axis else (0.0,) for axis in dispersive))))
+    width, spent, fillings = 1 / count, 0, set[float]()
+    for _ in range(1 + (_STATIC_DEPTH if states.is_thermal else _DRIVEN_DEPTH)):
+        doubtful = []
+        for frame in states.frames(k):
+            fillings.update(np.unique(frame.occupation.sum(axis=1).round(6)))
+            if len(fillings) > 1:
+                return False
+            travel = width * abs(states.slopes(frame)).sum(axis=0)
+            near = from_lanes(_clearance(states, frame) <= travel).any(axis=1)
+            doubtful.append(frame.k[near[: len(frame.k)]])
+        k = (np.concatenate(doubtful)[:, None] + width * corners).reshape(-1, len(dispersive))
+        width, spent = width / 2, spent + len(k)
+        if not len(k) or spent > _BUDGET:
+            break
+    return not len(k)
+
+
+def _clearance(states: States, frame: Frame) -> np.ndarray:
+    """How far each level may move before its occupation changes."""
+    fermi_energy = states.system.fermi_energy
+    if states.is_thermal:
+        distance = abs(frame.energy - fermi_energy) - _THERMAL_WIDTHS * states.temperature
+    else:
+        excess = abs(frame.quasienergy(fermi_energy) - fermi_energy)
+        distance = np.minimum(excess, frame.frequency / 2 - excess)
+    return distance - states.degeneracy
