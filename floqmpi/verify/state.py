@@ -52,6 +52,8 @@ class FloquetState:
         In the zone centred on `centre`.
     mean_energy : (mode,) float
         <psi|H|psi>, averaged over the period.
+    degenerate : (mode, mode) bool
+        Which quasienergies are equal.
     """
 
     def __init__(self, period: Period, hamiltonian: np.ndarray, centre: float) -> None:
@@ -70,11 +72,12 @@ class FloquetState:
         for group in np.unique(degenerate, axis=0):
             self.mean_energy[group], rotation = np.linalg.eigh(energy[np.ix_(group, group)])
             waves[..., group] = waves[..., group] @ rotation
-        self.waves = waves
+        self.waves, self.degenerate = waves, degenerate
 
     def density(self, filling: Filling, undriven: np.ndarray) -> np.ndarray:
         """rho(t) = sum f |psi><psi|, given the Hamiltonian without the drive."""
-        return (self.waves * self._occupation(filling, undriven)) @ dagger(self.waves)
+        occupation = self.degenerate * self._occupation(filling, undriven)
+        return self.waves @ occupation @ dagger(self.waves)
 
     def steady(self, source: np.ndarray, z: complex) -> np.ndarray:
         """The periodic solution of i dX/dt = [H, X] - z X + source, for Im z > 0.
@@ -90,23 +93,26 @@ class FloquetState:
         return waves @ (forced + free) @ dagger(waves)
 
     def _occupation(self, filling: Filling, undriven: np.ndarray) -> np.ndarray:
+        """f as a matrix. Only its elements between degenerate modes outlast dephasing."""
         if filling.kind == "ideal":
-            return filling.fermi(self.quasienergy)
+            offset = abs(self.quasienergy - filling.fermi_energy)
+            on_edge = abs(offset - self.period.frequency / 2) < TIE
+            return np.diag(np.where(on_edge, 0.5, filling.fermi(self.quasienergy)))
         if filling.kind == "mean_energy":
-            return filling.fermi(self.mean_energy)
+            return np.diag(filling.fermi(self.mean_energy))
         if filling.kind == "bath":
             return self._bath(filling)
         energies, states = np.linalg.eigh(undriven)
-        return (
-            filling.fermi(energies) @ self.period.mean(abs(dagger(states) @ self.waves) ** 2).real
-        )
+        projector = (states * filling.fermi(energies)) @ dagger(states)
+        return self.period.mean(dagger(self.waves) @ projector @ self.waves)
 
     def _bath(self, filling: Filling) -> np.ndarray:
         """sum_n W_n n_F(epsilon + n Omega), with what lies beyond the sidebands half filled."""
         period = self.period
         reach = 2 * len(period.widths)
-        sidebands = np.arange(-reach, reach + 1)
+        numbers = np.arange(-reach, reach + 1)
         modes = self.waves * np.exp(1j * np.outer(period.times, self.quasienergy))[:, None]
-        weights = (abs(period.harmonics(modes, sidebands)) ** 2).sum(1)
-        energies = self.quasienergy + period.frequency * sidebands[:, None]
-        return 0.5 + (weights * (filling.fermi(energies) - 0.5)).sum(0)
+        sidebands = period.harmonics(modes, numbers)
+        excess = filling.fermi(self.quasienergy + period.frequency * numbers[:, None]) - 0.5
+        beyond_half = (dagger(sidebands) @ sidebands * excess[:, None]).sum(0)
+        return np.eye(len(beyond_half)) / 2 + beyond_half
