@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floqmpi import limits
 from floqmpi.errors import InputError
 from floqmpi.floquet.modes import Modes
 from floqmpi.floquet.occupation import OCCUPATIONS, Bath, Occupation
 from floqmpi.floquet.solvers import SOLVERS, Solver
 from floqmpi.floquet.states import States
-from floqmpi.floquet.truncation import MAX_SIDEBANDS
 from floqmpi.model import checks
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.drive import Drive
@@ -62,8 +62,8 @@ class Floquet:
             raise InputError(f"occupation must be a Bath, a function or one of {OCCUPATIONS}")
         if not (callable(self.solver) or self.solver in SOLVERS):
             raise InputError(f"solver must be one of {SOLVERS}")
-        if self.sidebands is not None and self.sidebands not in range(MAX_SIDEBANDS + 1):
-            raise InputError(f"sidebands must be a whole number from 0 to {MAX_SIDEBANDS}")
+        if self.sidebands is not None and self.sidebands not in range(limits.SIDEBANDS + 1):
+            raise InputError(f"sidebands must be a whole number from 0 to {limits.SIDEBANDS}")
         if self.sideband_tolerance is not None and not 1e-22 <= self.sideband_tolerance < 1:
             raise InputError("sideband_tolerance must lie between 1e-22 and 1")
         if self.degeneracy is not None and not 0 <= self.degeneracy < np.inf:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from floqmpi import limits
 from floqmpi.errors import InputError
 from floqmpi.floquet.modes import Frame, orbital_sum
 from floqmpi.floquet.solvers import SidebandProblem
@@ -13,7 +14,7 @@ from floqmpi.kernels.bloch import Table
 from floqmpi.kernels.jit import to_lanes
 from floqmpi.model.driven import DrivenCrystal, Field
 
-MAX_SIDEBANDS = 4000
+
 
 
 def scattered(count: int, dimension: int) -> np.ndarray:
@@ -46,12 +47,12 @@ def survey(driven: DrivenCrystal, tolerance: float) -> tuple[int, int]:
         leak = problem.leak(phases, energy, vectors).max()
         if leak < tolerance / 4:
             break
-        if trial >= MAX_SIDEBANDS:
+        if trial >= limits.SIDEBANDS:
             raise InputError(
                 f"sidebands: {trial} still lose a weight of {leak:.0e}; the drive is too slow or "
                 f"too strong for the sideband_tolerance {tolerance:.0e}"
             )
-        trial = min(math.ceil(1.6 * trial), MAX_SIDEBANDS)
+        trial = min(math.ceil(1.6 * trial), limits.SIDEBANDS)
     frame = Frame(k, phases, driven.frequency, energy, vectors, energy)
     sidebands = max(1, _reach(np.moveaxis(frame.weight, 1, 0), tolerance))
 

@@ -67,7 +67,7 @@ def _locate(delta: Any, power: int, grid: np.ndarray, share: float, weights: np.
     u = where(u > SUPPORT, where(u < 2 * middle - SUPPORT, u, 2 * middle - SUPPORT), SUPPORT)
     factor = fill(share)
     if power == 2:
-        factor *= scale * (coarse + fine * ((x + edge) / left - (x - edge) / right))
+        factor *= coarse + fine * ((x + edge) / left - (x - edge) / right)  # du/dx
     fraction = u - floor(u)
     for m in range(SUPPORT):
         weight = fill(SPLINE[power - 1, m, SUPPORT - 1])

@@ -10,7 +10,7 @@ import numpy as np
 
 from floqmpi.kernels.spread import SPLINE, SUPPORT
 
-_PER_WIDTH = 7  # nodes per broadening among the probe frequencies
+_PER_WIDTH = 10  # nodes per broadening among the probe frequencies
 _MARGIN = 48  # empty nodes at each end, over which the inverse spline filter dies out
 
 
@@ -22,8 +22,8 @@ class Grid:
 
         u = middle + coarse y + fine (sqrt((y + edge)^2 + blur^2) - sqrt((y - edge)^2 + blur^2)).
 
-    Nodes are then at most a seventh of the distance to the nearest w + i `width` apart, and
-    1 / (w + i width - x) is interpolated to about 1e-9 of its peak.
+    Nodes are then at most a tenth of the distance to the nearest w + i `width` apart, and
+    1 / (w + i width - x) is interpolated to about 1e-10 of its peak, and its square to 1e-8.
     """
 
     centre: float

@@ -1,0 +1,77 @@
+"""Spectra from gathered poles equal the plain sum at each frequency."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from systems import MINUS_W, W, difference, random_crystal, respond, well
+
+from floqmpi.floquet.system import Floquet
+from floqmpi.model.drive import Drive
+from floqmpi.model.hoppings import tight_binding
+from floqmpi.response.conductivity import ResponseSum
+from floqmpi.response.request import Broadening, Probe, Response
+
+LINES = [
+    W,
+    MINUS_W,
+    Probe(2),
+    Probe(-0.5, 0.3),
+    Probe(1, 0.3),
+    Probe(0, 0.4),
+    Probe(0),
+    Probe(-1, 0, 1),
+]
+
+
+def both_ways(system, probes, omega, mesh, eta, **asked):
+    gathered = respond(system, probes, omega, mesh, eta, **asked)
+    plain = respond(system, probes, omega[::13], mesh, eta, **asked)
+    picked = {name: x[..., ::13] if "weight" not in name else x for name, x in gathered.items()}
+    size = max(abs(x).max() for name, x in plain.items() if "weight" not in name)
+    return difference(picked, plain) * abs(plain["total"]).max() / size
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(
+    seed=st.integers(0, 1000),
+    others=st.lists(st.sampled_from(LINES), max_size=1),
+    harmonics=st.sampled_from([(0,), (-1, 0, 1), (0, 2)]),
+    kind=st.sampled_from(["adiabatic", "rate"]),
+    eta=st.sampled_from([0.02, 0.3]),
+    position=st.booleans(),
+    photons=st.sampled_from([0, 2]),
+)
+def test_any_line_of_probes(seed, others, harmonics, kind, eta, position, photons):
+    system = Floquet(random_crystal(seed, position=position), Drive(0.4, 2.2, [1, 0.4j]))
+    asked = {"harmonics": harmonics, "kind": kind, "terms": True, "photons": photons}
+    asked["photocurrents"] = others == [MINUS_W]
+    omega = np.linspace(0.2 if seed % 2 else -1, 3, 27)
+    assert both_ways(system, [W, *others], omega, (2, 2), eta, **asked) < 3e-7
+
+
+@pytest.mark.parametrize("detuning", [0, 1e-12, 1e-9, 2e-8, 1e-7, 1e-5, 1e-3])
+@pytest.mark.parametrize("gap", [0.0, -1.5], ids=["metal", "insulator"])
+def test_a_double_resonance(detuning, gap):
+    """Three flat, equally spaced levels put the poles at w and 2w on top of each other."""
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    h = basis @ np.diag([-0.5, 0.5, 1.5 + detuning]) @ basis.T
+    hoppings = [(i, j, [0], h[i, j]) for i in range(3) for j in range(i)]
+    crystal = tight_binding([[1.0]], [[0.0], [0.2], [0.7]], h.diagonal(), hoppings)
+    options = {"drop_derivatives": bool(gap)}
+    omega = np.linspace(0.9, 1.1, 27)
+    assert both_ways(Floquet(crystal), [W, W], omega, (2,), 0.1, options=options) < 1e-6
+
+
+def test_a_third_order_line_with_two_fixed_probes():
+    probes = [W, Probe(0, 0.4), Probe(0, -0.1)]
+    assert (
+        both_ways(well(), probes, np.linspace(0, 3, 27), (2, 2), 0.1, components=("xyxy",)) < 1e-7
+    )
+
+
+def test_a_broadening_too_fine_for_a_grid_is_summed_directly():
+    response = {"r": Response((W,), np.linspace(0.1, 6, 50))}
+    fine, usual = (ResponseSum(well(), response, Broadening(eta), (4, 4)) for eta in (1e-6, 0.05))
+    assert fine.integrand.poles == 0 < usual.integrand.poles
