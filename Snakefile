@@ -3,3 +3,9 @@
 
 
 include: "workflow/Snakefile"
+
+
+# Snakemake takes no default target from an included file.
+rule sweep:
+    input:
+        rules.all.input,

@@ -20,6 +20,11 @@ python3 "$checkout/bootstrap.py" sweep -o "$PWD/readme.h5" 2>&1 | tee readme.log
 grep -q "of 2 ranks" readme.log
 check readme
 
+echo "-- The paper's figures"
+"$checkout/.venv/bin/snakemake" --snakefile "$checkout/Snakefile" --cores 2 paper
+figures=(results/paper/*.png)
+((${#figures[@]} == 3))
+
 echo "-- A built wheel, on a machine without MPI"
 python3 -m venv user
 user/bin/pip wheel --quiet --no-deps --wheel-dir wheels "$checkout"

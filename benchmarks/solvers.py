@@ -16,7 +16,7 @@ from floqmpi.kernels.lanes import WIDTH
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.drive import Drive, Modulation
 
-FREQUENCIES = {2: (10, 1, 0.1, 0.01, 0.004), 8: (10, 1, 0.1, 0.02), 32: (10, 1, 0.1)}  # by N_b
+FREQUENCIES = {2: (10, 1, 0.1, 0.01, 0.002), 8: (10, 1, 0.1, 0.02), 32: (10, 1, 0.4)}  # by N_b
 LARGEST_DENSE = 1400  # rows; LAPACK takes many seconds for each larger matrix
 
 

@@ -62,6 +62,7 @@ def _own_arguments(
 ) -> list[str]:
     """Snakemake's arguments. The last takes one value, so that a target may follow."""
     words = ["--config", f"source={config.absolute()}", f"output={layout.output}"]
+    words += ["--quiet", "host", "reason"]
     # The workflow has a lock of its own, which unlike Snakemake's does not outlive a killed sweep.
     words += ["--nolock", "--rerun-incomplete", "--keep-going"]
     if cores is not None:

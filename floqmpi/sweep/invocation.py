@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from floqmpi.errors import InputError, RunError
 from floqmpi.parallel import launch
@@ -76,14 +76,23 @@ def requested(workflow: Any) -> Sweep | None:
             )
         source = Path(sources[0])
         output = given.get("output", f"results/{source.stem}.h5")
-        layout = Layout(Path(os.path.relpath(str(output))))
+        layout = Layout(Path(str(output)).absolute())
         if not workflow.is_main_process:
             return Sweep(layout, Plan.read(layout.plan))
         on_slurm = options_of(sys.argv[1:]).executor == "slurm"
         return _start(source, layout, None if on_slurm else workflow.resource_settings.cores or 1)
     except (InputError, RunError) as error:
-        print(f"floqmpi: {error}", file=sys.stderr, flush=True)
-        os._exit(1)  # Snakemake would put a traceback on any exception
+        _stop(str(error))
+
+
+def ask_for_config(_wildcards: Any) -> NoReturn:
+    """Stands in for the files of a sweep when there is none."""
+    _stop("Give Snakemake a config with --configfile, or the target `paper`.")
+
+
+def _stop(message: str) -> NoReturn:
+    print(f"floqmpi: {message}", file=sys.stderr, flush=True)
+    os._exit(1)  # Snakemake would put a traceback on any exception
 
 
 def options_of(arguments: Sequence[str]) -> Any:
@@ -120,5 +129,5 @@ def _lock(layout: Layout) -> None:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RunError(
-                f"Another sweep is working on {layout.output.resolve()}. Let it finish first."
+                f"Another sweep is working on {layout.output}. Let it finish first."
             ) from None

@@ -16,7 +16,7 @@ class Job:
 
     ranks: int
     seconds: float
-    memory: float
+    memory: int
 
 
 def group(costs: dict[int, Cost], ranks: int, minutes: float, at_once: int = 1) -> dict[str, Job]:

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _COLLECT_SECONDS_PER_POINT = 0.02
 _COLLECT_BYTES_PER_SECOND = 2e7
-_COLLECT_MEMORY = 6e8
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ class Survey:
         return cls(config, [point.key for point in points], estimate_all(points), missing)
 
     @property
-    def disk(self) -> float:
+    def disk(self) -> int:
         """Bytes in the result."""
         return sum(cost.disk for cost in self.costs)
 
@@ -104,7 +103,8 @@ def make_plan(survey: Survey, cores: int | None) -> Plan:
     seconds = (
         _COLLECT_SECONDS_PER_POINT * len(survey.keys) + survey.disk / _COLLECT_BYTES_PER_SECOND
     )
-    collection = Job(ranks if h5py.get_config().mpi else 1, seconds, _COLLECT_MEMORY)
+    memory = max(cost.memory for cost in survey.costs)
+    collection = Job(ranks if h5py.get_config().mpi else 1, seconds, memory)
     digest = hashlib.sha256(json.dumps([survey.config.resolved, survey.keys]).encode()).hexdigest()
     return Plan(digest, jobs, collection, launcher, settings.account, settings.partition)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from rich.filesize import decimal
+
 from floqmpi.sweep import slurm
 from floqmpi.sweep.plan import Plan, Survey
 
@@ -27,9 +29,9 @@ def summary_lines(survey: Survey, plan: Plan) -> Iterator[str]:
         return
     yield f"{counts}, in {_some(len(jobs), 'job')} of {_some(jobs[0].ranks, 'rank')}."
     yield (
-        f"Estimated: {sum(job.seconds for job in jobs) / 3600:.3g} core-hours, "
-        f"{_size(max(job.memory for job in jobs))} of memory per rank, "
-        f"{_size(2 * survey.disk)} of disk (half of it the result)."
+        f"Estimated: {sum(job.seconds for job in jobs) / 3600:,.4f} core-hours, "
+        f"{decimal(max(job.memory for job in jobs))} of memory per rank, "
+        f"{decimal(2 * survey.disk)} of disk (half of it the result)."
     )
 
 
@@ -44,7 +46,3 @@ def request_line(plan: Plan) -> str:
 
 def _some(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def _size(count: float) -> str:
-    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"

@@ -15,7 +15,7 @@ rule paper_result:
     log:
         "results/paper/logs/{example}-run.log",
     conda:
-        "floqmpi"
+        ENVIRONMENT
     params:
         python=invocation.PYTHON,
     shell:
@@ -30,7 +30,7 @@ rule paper_figure:
     log:
         "results/paper/logs/{example}-draw.log",
     conda:
-        "floqmpi"
+        ENVIRONMENT
     params:
         python=invocation.PYTHON,
     shell:

@@ -1,14 +1,3 @@
-localrules:
-    all,
-    draw,
-
-
-rule all:
-    default_target: True
-    input:
-        sweep.layout.drawn,
-
-
 rule compute:
     """Compute a range of points. Each is kept in a file of its own as soon as it is done."""
     output:
@@ -16,7 +5,7 @@ rule compute:
     log:
         sweep.layout.logs / "points-{points}.log",
     conda:
-        "floqmpi"
+        ENVIRONMENT
     threads: sweep.threads
     resources:
         **sweep.resources(),
@@ -40,7 +29,7 @@ rule collect:
     log:
         sweep.layout.logs / "collect.log",
     conda:
-        "floqmpi"
+        ENVIRONMENT
     threads: sweep.threads
     resources:
         **sweep.resources(),
@@ -48,7 +37,7 @@ rule collect:
         floqmpi=sweep.floqmpi,
         config=str(sweep.layout.config),
         parts=str(sweep.layout.parts),
-        result=str(sweep.layout.output.resolve()),
+        result=str(sweep.layout.output),
     message:
         "Collecting {params.result}"
     shell:
@@ -64,12 +53,13 @@ rule draw:
         touch(sweep.layout.drawn),
     log:
         sweep.layout.logs / "draw.log",
+    localrule: True
     conda:
-        "floqmpi"
+        ENVIRONMENT
     params:
         python=invocation.PYTHON,
-        result=str(sweep.layout.output.resolve()),
-        figures=str(sweep.layout.figures.resolve()),
+        result=str(sweep.layout.output),
+        figures=str(sweep.layout.figures),
     message:
         "Drawing into {params.figures}"
     shell:
