@@ -13,3 +13,7 @@ def main() -> None:
         app(prog_name="floqmpi")
     except (InputError, RunError) as error:
         sys.exit(f"floqmpi: {error}" if speaks() else 1)
+    except Exception:
+        if speaks():
+            raise
+        sys.exit(1)

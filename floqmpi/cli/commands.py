@@ -192,8 +192,13 @@ def export(
 def verify(
     config: ConfigPath,
     tolerance: Annotated[
-        float, Option(min=0, metavar="X", help="The relative difference that still agrees.")
-    ] = 1e-6,
+        float | None,
+        Option(
+            min=0,
+            metavar="X",
+            help="The relative difference allowed: by default 1e-6, or 1e-4 for a step drive.",
+        ),
+    ] = None,
 ) -> None:
     """Check a config against real-time propagation."""
     from floqmpi.verify.command import verify

@@ -127,10 +127,7 @@ def _join(expected: int | None) -> Any:
     """The world communicator, once it is known to hold every process that was started."""
     mpi = _mpi()
     if mpi and not mpi.Is_initialized():
-        import atexit
-
         mpi.Init()
-        atexit.register(mpi.Finalize)
     size = mpi.COMM_WORLD.size if mpi else 1
     started = launched() or size
     if size != started:
@@ -157,6 +154,7 @@ def _mpi() -> Any:
     import mpi4py
 
     before, mpi4py.rc.initialize = mpi4py.rc.initialize, False
+    mpi4py.rc.finalize = True  # unlike `atexit`, mpi4py lets PETSc finish first
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):

@@ -135,7 +135,7 @@ class Ranks:
         """A block that aborts the job if it raises on some ranks only: the rest would hang."""
         try:
             yield
-        except Exception as error:
+        except (Exception, KeyboardInterrupt) as error:
             # Lower ranks lose patience first, so that one of them speaks for all that failed.
             patience = PATIENCE + math.log2(1 + self.rank)
             if self.comm is not None and not _meet(self._failures, patience):
@@ -146,7 +146,7 @@ class Ranks:
             raise
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     """The message of an error meant for users; the traceback of any other."""
     if isinstance(error, InputError | RunError | RankError):
         return str(error)

@@ -60,7 +60,10 @@ def open_result(path: Path, *, whole: bool = False) -> xarray.DataTree:
         )
         if whole or path.stat().st_size <= _READ_WHOLE_BYTES:
             with tree:
-                tree.load()
+                # DataTree.load passes over a variable that is named like a group, as maps are.
+                for node in tree.subtree:
+                    for variable in node.variables.values():
+                        variable.load()
     except (OSError, RuntimeError, KeyError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
     return tree

@@ -25,13 +25,7 @@ def changes(coarse: Outcome, fine: Outcome, crystal: Crystal) -> dict[str, float
     for name, group in fine.groups.items():
         for variable, scale in _scales(name, group, crystal):
             old, new = coarse.groups[name].variables[variable].data, group.variables[variable].data
-            # An invariant that is undefined both times has not changed.
-            change = np.where(
-                np.isnan(old) & np.isnan(new) & (variable in _INVARIANTS), 0, new - old
-            )
-            found[f"{name}/{variable}"] = float(
-                np.nan_to_num(abs(change).max() / scale, nan=np.inf)
-            )
+            found[f"{name}/{variable}"] = float(abs(new - old).max() / scale)
     return found
 
 
@@ -39,12 +33,12 @@ def error_after(history: list[dict[str, float]]) -> dict[str, float]:
     """The error that each quantity may have after these changes, each from doubling the mesh.
 
     The last change bounds it if the error at least halves with each doubling. But two meshes may
-    agree by chance. Even exponential convergence, the best there is, only squares the error at a
-    doubling, so no change below the square of the one before is believed.
+    agree by chance, as they often do at a Fermi surface, so a change counts as no less than half of
+    the one before.
     """
     if len(history) < 2:
         return dict.fromkeys(history[-1], math.inf)
-    return {name: max(last, min(history[-2][name], 1) ** 2) for name, last in history[-1].items()}
+    return {name: max(last, history[-2][name] / 2) for name, last in history[-1].items()}
 
 
 def _scales(name: str, group: Group, crystal: Crystal) -> Iterator[tuple[str, float]]:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from floqmpi import limits
 from floqmpi.config.meshes import label as mesh_label
 from floqmpi.errors import InputError
 from floqmpi.response.sums import Group, Outcome, Variable
 from floqmpi.study.changes import changes, error_after
-from floqmpi.study.levels import Level
+from floqmpi.study.levels import Level, doubled
 from floqmpi.study.point import join, label, system_of, unsummed
 from floqmpi.study.progress import say
 
@@ -34,7 +35,7 @@ class _History:
 
     sidebands: dict[int, float] = field(default_factory=dict)
     meshes: dict[int, dict[str, float]] = field(default_factory=dict)
-    limits: list[str] = field(default_factory=list)
+    ends: list[str] = field(default_factory=list)
 
     @property
     def sideband_error(self) -> float:
@@ -107,7 +108,6 @@ class Goal:
 
         Twice the change bounds the error even of a step drive, where it may fall only as 1/N_s.
         """
-        from floqmpi.floquet.truncation import MAX_SIDEBANDS
 
         def level_with(sidebands: int | None) -> Level:
             with team.step():
@@ -116,10 +116,10 @@ class Goal:
 
         level = level_with(None)
         while point.drive is not None:
-            count = level.system.sideband_count
-            if 2 * count > MAX_SIDEBANDS:
+            count = level.sidebands
+            if 2 * count > limits.SIDEBANDS:
                 history.sidebands[count] = math.inf
-                history.limits.append(f"the limit of {MAX_SIDEBANDS} sidebands")
+                history.ends.append(f"the limit of {limits.SIDEBANDS} sidebands")
                 break
             finer = level_with(max(2 * count, 2))
             history.sidebands[count] = error = 2 * max(_changes(level, finer).values())
@@ -127,7 +127,7 @@ class Goal:
             if error <= _SIDEBAND_SHARE * self.tolerance:
                 break
             if len(history.sidebands) == _SIDEBAND_TRIALS or not self._affords(2 * finer.seconds):
-                history.limits.append(f"the budget for sidebands, at N_s = {count}")
+                history.ends.append(f"the budget for sidebands, at N_s = {count}")
                 break
             level = finer
         return level
@@ -136,16 +136,16 @@ class Goal:
         target = self.tolerance - min(history.sideband_error, _SIDEBAND_SHARE * self.tolerance)
         while True:
             coarse, level = level, level.refined()
-            history.meshes[level.mesh[0]] = found = _changes(coarse, level)
+            history.meshes[max(level.mesh)] = found = _changes(coarse, level)
             worst = max(found, key=found.__getitem__)
             _note(level, f"{mesh_label(level.mesh)}: {worst} changed by {found[worst]:.1e}")
             if max(history.mesh_errors.values()) <= target:
                 return level
             if 2 * max(level.mesh) > self._largest(level.mesh):
-                history.limits.append(f"--max-mesh {self._largest(level.mesh)}")
+                history.ends.append(f"--max-mesh {self._largest(level.mesh)}")
                 return level
             if not self._affords(2 ** len(level.mesh) * level.seconds):
-                history.limits.append(f"--core-hours {self.core_hours:g}")
+                history.ends.append(f"--core-hours {self.core_hours:g}")
                 return level
 
     def _largest(self, mesh: tuple[int, ...]) -> int:
@@ -157,13 +157,13 @@ class Goal:
     def _verdict(self, level: Level, history: _History, converged: bool) -> str:
         where = f"on the mesh {mesh_label(level.mesh)}"
         if history.sidebands:
-            where += f" with N_s = {level.system.sideband_count}"
+            where += f" with N_s = {level.sidebands}"
         if converged:
             return f"Converged {where}: the estimated error is {history.error:.1e}."
         errors = history.mesh_errors | {"the sidebands": history.sideband_error}
         size = f"{history.error:.1e}" if math.isfinite(history.error) else "unknown"
         return (
-            f"Not converged: the budget ended {where} ({'; '.join(history.limits)}). The error is "
+            f"Not converged: the budget ended {where} ({'; '.join(history.ends)}). The error is "
             f"{size}, most of it in {max(errors, key=errors.__getitem__)}, and the tolerance is "
             f"{self.tolerance:g}."
         )
@@ -176,7 +176,7 @@ class Goal:
         variables = {
             "mesh_error": floats(("level", "quantity"), steps, "relative change on refining"),
             "mesh_size": floats(
-                ("level",), [*history.meshes], "k-points along the first direction"
+                ("level",), [*history.meshes], "k-points along the finest direction"
             ),
             "tolerance": floats((), self.tolerance, "relative error asked for"),
             "error": floats((), history.error, "estimated relative error of the result"),
@@ -193,7 +193,9 @@ class Goal:
 
 def _start(mesh: tuple[int, ...]) -> tuple[int, ...]:
     """The mesh, doubled until it holds more than points of high symmetry."""
-    return mesh if max(mesh) >= _LEAST_MESH else _start(tuple(2 * size for size in mesh))
+    if max(mesh) == 1:
+        return (_LEAST_MESH,) * len(mesh)
+    return mesh if max(mesh) >= _LEAST_MESH else _start(doubled(mesh))
 
 
 def _changes(coarse: Level, fine: Level) -> dict[str, float]:

@@ -27,7 +27,15 @@ Source = Path | str | Mapping[str, Any]
 def read_config(source: Source, world: Ranks) -> Config:
     """The config on every rank, or its error on every rank."""
     with world.together():
-        return configs.load(source)
+        config = configs.load(source)
+        own = config.points()[0].crystal.hamiltonian
+    roots = world.broadcast(own)
+    with world.together():
+        if own.shape != roots.shape or abs(own - roots).max() > 1e-10 * abs(roots).max():
+            raise InputError(
+                "model: the ranks have built different models. Give its random numbers a seed."
+            )
+    return config
 
 
 def run(config: Config, output: Path, world: Ranks, goal: Goal | None = None) -> list[str]:

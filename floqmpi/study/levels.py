@@ -15,6 +15,11 @@ if TYPE_CHECKING:
     from floqmpi.study.team import Team
 
 
+def doubled(mesh: tuple[int, ...]) -> tuple[int, ...]:
+    """The next mesh. A direction with one point, as across a stack of layers, keeps it."""
+    return tuple(size if size == 1 else 2 * size for size in mesh)
+
+
 @dataclass(frozen=True, eq=False)
 class Level:
     """A point's mesh sums for one mesh and one N_s. Its sums and outcome are the root's."""
@@ -38,6 +43,11 @@ class Level:
         return cls(point, key, team, system, mesh, tasks, {}, Outcome({}))._summed({})
 
     @property
+    def sidebands(self) -> int:
+        """The N_s in use."""
+        return max(task.states.sidebands for task in self.tasks.values())
+
+    @property
     def seconds(self) -> float:
         """What this level is estimated to cost one core."""
         with self.team.step():
@@ -48,7 +58,7 @@ class Level:
         """The level of the doubled mesh. The responses add only the k-points that are new."""
         from floqmpi.response.topology import TopologySum
 
-        mesh = tuple(2 * size for size in self.mesh)
+        mesh = doubled(self.mesh)
         tasks, begun = {}, {}
         with self.team.step():
             if "responses" in self.tasks:
@@ -59,8 +69,7 @@ class Level:
         return replace(self, mesh=mesh, tasks=tasks)._summed(begun)
 
     def _summed(self, begun: dict[str, tuple[Sums, int]]) -> Level:
-        with self.team.step():
-            where = f"on {label(self.mesh)} with {self.system.sideband_count} sidebands"
+        where = f"on {label(self.mesh)} with {self.sidebands} sidebands"
         sums = {
             name: self.team.sum(task, self.key, f"{name} {where}", begun.get(name))
             for name, task in self.tasks.items()

@@ -20,17 +20,20 @@ if TYPE_CHECKING:
     from floqmpi.study.team import Team
 
 _POINTS_AT_ONCE = 4096
+_SAMPLE_POINTS = 16
 
 
 def sample_maps(point: Point, system: Floquet) -> Group:
-    """The maps at one k-point, which shows their form."""
+    """The maps at a few k-points: their form, and warnings that no rank count changes."""
+    from floqmpi.floquet.truncation import scattered
+
     assert point.maps is not None
-    return _maps_at(point, system, np.zeros((1, len(point.maps[0]))))
+    return _maps_at(point, system, scattered(_SAMPLE_POINTS, len(point.maps[0])))
 
 
 def bytes_per_k(sample: Group) -> int:
     """The size of the maps at one k-point."""
-    return sum(variable.data.nbytes for variable in sample.variables.values())
+    return sum(variable.data[0].nbytes for variable in sample.variables.values())
 
 
 def write_maps(point: Point, system: Floquet, key: str, team: Team) -> Group:
@@ -96,7 +99,7 @@ def _on_mesh(sample: Group, mesh: tuple[int, ...]) -> Group:
         for name, variable in sample.variables.items()
     }
     others = {name: coord for name, coord in sample.coords.items() if "k" not in coord.dims}
-    return Group(variables, coords | others)
+    return Group(variables, coords | others, sample.warnings)
 
 
 def _node(form: Group, mesh: tuple[int, ...]) -> Node:

@@ -70,7 +70,7 @@ def unsummed(point: Point, system: Floquet, key: str, team: Team) -> Outcome:
         from floqmpi.study.maps import write_maps
 
         groups["maps"] = write_maps(point, system, key, team)
-    return Outcome(groups)
+    return Outcome(groups, tuple(each for group in groups.values() for each in group.warnings))
 
 
 def join(*outcomes: Outcome) -> Outcome:

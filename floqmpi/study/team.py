@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from floqmpi.errors import RunError
 from floqmpi.parallel.ranks import Ranks
 from floqmpi.response.sums import MeshSum, Sums
 from floqmpi.results.files import writing
@@ -82,6 +83,7 @@ class Team:
                 if begun:
                     sums, done[: begun[1]] = begun[0], True
                 sums, done = self._resume(path, stage, sums, done)
+        self._check_alike(_form(_arrays(sums, done)))
         done = self.ranks.broadcast(done)
         seconds = FIRST_ROUND
         while not done.all():
@@ -94,6 +96,13 @@ class Team:
             seconds = min(2 * seconds, LONGEST_ROUND)
         return sums
 
+    def _check_alike(self, form: dict[str, tuple[int, ...]]) -> None:
+        """Each rank builds the sum for itself, and they must not mix units that differ."""
+        roots = self.ranks.broadcast(form)
+        with self.ranks.together():
+            if form != roots:
+                raise RunError("The ranks cut the mesh differently. Do all run the same floqmpi?")
+
     def _resume(
         self, path: Path, stage: str, sums: Sums, done: np.ndarray
     ) -> tuple[Sums, np.ndarray]:
@@ -101,8 +110,7 @@ class Team:
         if not path.exists():
             return sums, done
         _, arrays = read_record(path) or (None, {})
-        expected = {name: np.shape(each) for name, each in _arrays(sums, done).items()}
-        if {name: each.shape for name, each in arrays.items()} != expected:
+        if _form(arrays) != _form(_arrays(sums, done)):
             self.progress.note(f"The checkpoint {path} is damaged or outdated; computing it anew.")
             return sums, done
         self.progress.note(f"Resuming {stage} at {arrays['done'].mean():.0%}.")
@@ -150,6 +158,10 @@ class Team:
 
 def _arrays(sums: Sums, done: np.ndarray) -> dict[str, np.ndarray]:
     return {f"sums/{name}": np.asarray(each) for name, each in sums.items()} | {"done": done}
+
+
+def _form(arrays: dict[str, np.ndarray]) -> dict[str, tuple[int, ...]]:
+    return {name: array.shape for name, array in arrays.items()}
 
 
 def _save(path: Path, sums: Sums, done: np.ndarray) -> None:

@@ -37,7 +37,7 @@ def check_output(output: Path) -> None:
 @contextmanager
 def workspace(output: Path, ranks: Ranks) -> Iterator[Parts]:
     """The parts of the run that makes `output`, which are removed once it has. Collective."""
-    parts = Parts(output.with_name(f"{output.name}.restart"))
+    parts = Parts(Path(f"{output}.restart"))
     with ExitStack() as held:
         with ranks.together():
             if ranks.root:
