@@ -27,6 +27,7 @@ from floqmpi.model import pythtb
 from floqmpi.model.builtin import MODELS
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.hoppings import Hopping, tight_binding
+from floqmpi.model.wannier90 import choose_degeneracy, read_with_notes
 from floqmpi.spelling import match, quote
 
 _NUMERIC = re.compile(r"[ (+-]*\.?(\d[\d.,deij )+-]*|nan|inf)", re.IGNORECASE)
@@ -107,8 +108,6 @@ class WannierModel(Section):
     position_matrix: Flag | None = None
 
     def open(self, layer: bool) -> Source:
-        from floqmpi.model.wannier90 import choose_degeneracy, read_with_notes
-
         with fields.naming("model.wannier90"):
             crystal, notes = read_with_notes(self.wannier90, self.position_matrix, layer)
         degeneracy, remark = choose_degeneracy(crystal)

@@ -71,10 +71,10 @@ class Point:
         return self._plan.responses
 
     @property
-    def broadening(self) -> Broadening:
-        """The broadening. A config without responses may give none, and then eta is 0."""
+    def broadening(self) -> Broadening | None:
+        """The broadening; None if the config has no responses and gives none."""
         given = self._plan.settings.broadening
-        return Broadening(self._at(given.eta), given.kind) if given else Broadening(0.0)
+        return Broadening(self._at(given.eta), given.kind) if given else None
 
     @property
     def mesh(self) -> tuple[int, ...]:
@@ -132,7 +132,10 @@ class Point:
 
     def present(self, outcome: Outcome) -> Outcome:
         """This point's outcome, with what SI output adds to it."""
-        return self._plan.units.present(outcome, self.responses, self.broadening, self.frequency)
+        broadening = self.broadening
+        if broadening is None:
+            return outcome
+        return self._plan.units.present(outcome, self.responses, broadening, self.frequency)
 
     def _at(self, sweep: Sweep) -> Any:
         return self._chosen.get(sweep, sweep.values[0])

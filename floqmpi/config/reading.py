@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +27,7 @@ def read(path: Path) -> object:
     """
     text = read_text(path, limits.CONFIG_BYTES)
     try:
-        with suppress(json.JSONDecodeError):
-            return json.loads(text, object_pairs_hook=_without_duplicates)
-        root = yaml.compose(_untab(text), yaml.BaseLoader)
-        return None if root is None else _Tree().build(root)
+        return _parse(text, is_json=path.suffix.lower() == ".json")
     except yaml.MarkedYAMLError as error:
         raise InputError(f"{path}: {_describe(error)}") from None
     except RecursionError:
@@ -49,6 +45,17 @@ def plain(value: object) -> object:
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     return str(value) if isinstance(value, Path) else value
+
+
+def _parse(text: str, is_json: bool) -> object:
+    """JSON is tried whatever the file's name, since it allows tabs where YAML does not."""
+    try:
+        return json.loads(text, object_pairs_hook=_without_duplicates)
+    except json.JSONDecodeError as error:
+        if is_json:
+            raise InputError(f"line {error.lineno}: not valid JSON: {error.msg.lower()}") from None
+    root = yaml.compose(_untab(text), yaml.BaseLoader)
+    return None if root is None else _Tree().build(root)
 
 
 class _Tree:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 from pydantic import (
@@ -14,7 +14,6 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     ValidationInfo,
-    model_validator,
 )
 
 from floqmpi import limits
@@ -23,7 +22,7 @@ from floqmpi.config.fields import LISTED, Flag, Real, Section, Whole
 from floqmpi.config.meshes import Mesh
 from floqmpi.config.sweeps import series
 from floqmpi.errors import InputError
-from floqmpi.response.request import AXES, MAX_ORDER, MAX_ORDER_OF_TERMS, Probe, Response
+from floqmpi.response.request import AXES, Probe, Response
 from floqmpi.spelling import quote
 
 HARMONICS_IN_TIME = tuple(range(-4, 5))
@@ -84,32 +83,11 @@ class ResponseSettings(Section):
     photons: Annotated[Whole, Field(ge=0, le=limits.HARMONIC)] = 0
     times: Annotated[Whole, Field(ge=0, le=limits.RANGE_VALUES)] = 0
 
-    @model_validator(mode="after")
-    def _fits_its_order(self) -> Self:
-        order = len(self.probes)
-        if not 1 <= order <= MAX_ORDER:
-            raise InputError(f"probes needs one entry per order, from 1 to {MAX_ORDER}")
-        if self.terms and order > MAX_ORDER_OF_TERMS:
-            raise InputError(f"terms are given up to order {MAX_ORDER_OF_TERMS} only")
-        if self.photocurrents and self.probes != [Probe(1.0), Probe(-1.0)]:
-            raise InputError("photocurrents needs probes: [w, -w]")
-        for label in self.components or ():
-            if len(label) != order + 1:
-                raise InputError(
-                    f"components of order {order} have {order + 1} letters, unlike {label!r}"
-                )
-        return self
-
     def build(self, dimension: int, driven: bool) -> Response:
         """The request, for a crystal in a space of so many dimensions."""
-        for label in self.components or ():
-            if not set(label) <= set(AXES[:dimension]):
-                raise InputError(
-                    f"components: this model has the directions {AXES[:dimension]}, so no {label!r}"
-                )
         if not driven and any(probe.drive for probe in self.probes):
             raise InputError("probes: Omega is the drive's frequency, but there is no drive")
-        return Response(
+        response = Response(
             probes=tuple(self.probes),
             omega=np.array(self.omega),
             components=tuple(self.components) if self.components else None,
@@ -119,6 +97,8 @@ class ResponseSettings(Section):
             photons=self.photons,
             times=self.times,
         )
+        response.labels(dimension)  # refuses components that do not fit
+        return response
 
 
 class BandSettings(Section):

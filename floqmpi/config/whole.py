@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from floqmpi.config import reading, schema
 from floqmpi.config.axes import find_axes
-from floqmpi.config.models import PythonModel
+from floqmpi.config.models import PythonModel, WannierModel
 from floqmpi.config.plan import make_plan
 from floqmpi.config.point import Point
 from floqmpi.errors import InputError
+from floqmpi.model.wannier90 import describe_filling
 from floqmpi.spelling import quote
 from floqmpi.units import Units
 
@@ -33,8 +35,6 @@ class Config:
         The units of the result.
     cluster
         The settings for submitting jobs.
-    notes
-        What the user should know about how the input was read.
     """
 
     def __init__(self, settings: schema.Settings, units: Units) -> None:
@@ -45,10 +45,17 @@ class Config:
         self.model_axes = tuple(axis.name for axis in self._axes if axis.location[0] == "model")
         self.output = units
         self.cluster = settings.cluster
-        source = self._plan.source
-        self.notes = source.notes
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about how the input was read."""
+        settings, source = self._plan.settings, self._plan.source
+        notes = list(source.notes)
         if source.degeneracy_note and settings.degeneracy is None:
-            self.notes += (source.degeneracy_note,)
+            notes.append(source.degeneracy_note)
+        if isinstance(settings.model, WannierModel) and not settings.fermi_energy.is_axis:
+            notes.append(describe_filling(source.build(), *settings.fermi_energy.values))
+        return tuple(notes)
 
     @property
     def resolved(self) -> dict[str, Any]:

@@ -75,13 +75,14 @@ def rudner(delta: float = 0.25) -> Crystal:
 
     The two sublattices of a square lattice of unit bond length have the energies +-delta. Each of
     the four bonds in turn has the hopping -A for a fifth of the period; in the last fifth none has.
+    The bonds are taken clockwise.
     A = 1.25 Omega moves a particle across a bond in exactly one step.
     """
     sites = tight_binding([[1, -1], [1, 1]], [[0.0, 0.0], [0.5, 0.5]], [delta, -delta], [])
     right, up, left, down = (0, 0), (-1, 0), (-1, -1), (0, -1)
     steps = tuple(
         modulation(sites, hoppings=[(0, 1, cell, -1)], harmonic=0, window=(n / 5, (n + 1) / 5))
-        for n, cell in enumerate((right, up, left, down))
+        for n, cell in enumerate((right, down, left, up))
     )
     return replace(sites, modulations=steps)
 

@@ -122,6 +122,12 @@ def test_ambiguous_or_broken_files(saved, monkeypatch, content, message):
         saved(content)
 
 
+def test_a_json_file_is_judged_as_json(tmp_path):
+    (tmp_path / "config.json").write_text('{\n// the chain\n"model": "ssh"}')
+    with pytest.raises(InputError, match="line 2: not valid JSON"):
+        load(tmp_path / "config.json")
+
+
 def test_missing_and_oversized_files(tmp_path):
     path = tmp_path / "config.yaml"
     with pytest.raises(InputError, match="config.yaml: no such file"):

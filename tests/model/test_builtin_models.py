@@ -53,9 +53,9 @@ def test_haldane_gap_closes_in_one_valley_at_the_critical_mass():
     np.testing.assert_allclose(np.sort(np.diff(energies).ravel()), [0, 4 * critical], atol=1e-14)
 
 
-def test_rudner_steps_follow_the_four_bonds_anticlockwise():
+def test_rudner_steps_follow_the_four_bonds_clockwise():
     crystal, k = builtin("rudner"), np.array([0.4, -1.1])
-    bonds = [(1, 0), (0, 1), (-1, 0), (0, -1)]
+    bonds = [(1, 0), (0, -1), (-1, 0), (0, 1)]
     for n, (step, bond) in enumerate(zip(crystal.modulations, bonds, strict=True)):
         assert step.harmonic == 0
         assert step.window == pytest.approx((n / 5, (n + 1) / 5))

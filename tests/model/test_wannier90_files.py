@@ -137,6 +137,13 @@ def test_h_and_r_are_divided_by_the_degeneracies(model, tmp_path, endings):
     assert all(f"seed{ending}" in notes[0] for ending in endings)
 
 
+def test_the_notes_say_whether_there_is_a_wsvec_file(model, tmp_path):
+    path = model.write(tmp_path, "_tb.dat").rename(tmp_path / "SEED_TB.DAT")
+    assert read_with_notes(path, None, False)[1][0].endswith("There is no SEED_wsvec.dat.")
+    (tmp_path / "SEED_WSVEC.DAT").write_text(model.wsvec({}))
+    assert "read seed_tb.dat, seed_wsvec.dat" in read_with_notes(path, None, False)[1][0].lower()
+
+
 def test_centres_alone(model, tmp_path):
     path = model.write(tmp_path, "_hr.dat", ".win", "_centres.xyz")
     assert_holds(read_wannier90(path), model, position=False)
@@ -259,6 +266,14 @@ def test_kramers_pairs_widen_the_degeneracy(model, tmp_path, splitting, width):
     config = load(content | {"degeneracy": "0.01 meV"})
     assert config.points()[0].system().degeneracy == pytest.approx(1e-5)
     assert not any("Kramers" in note for note in config.notes)
+
+
+@pytest.mark.parametrize(("fermi_energy", "filled"), [(-20, "0"), (0, "1"), (10, "1 to 2")])
+def test_the_notes_say_how_many_bands_are_filled(model, tmp_path, fermi_energy, filled):
+    model.blocks[model.row(0, 0, 0), 0] += np.diag([-10, 10])
+    content = {"model": {"wannier90": model.write(tmp_path, "_tb.dat")}, "mesh": [2, 2, 2]}
+    notes = load(content | {"fermi_energy": fermi_energy, "maps": True}).notes
+    assert notes[-1].endswith(f"eV, {filled} of 2 bands are filled.")
 
 
 @pytest.mark.parametrize("ending", ["_tb.dat", "_hr.dat", "_r.dat", "_wsvec.dat"])

@@ -61,6 +61,8 @@ def read_with_notes(
         raise InputError(f"position_matrix: there is none without {run.beside('_r.dat')}")
     cells, blocks = run.shifted(given)
     notes = [f"Read {', '.join(file.name for file in run.used)} in {path.parent}."]
+    if (wsvec := run.beside("_wsvec.dat")) not in run.used:
+        notes[0] += f" There is no {wsvec.name}."
 
     blocks, defect = _hermitian_part(cells, blocks)
     if centres is None:
@@ -95,7 +97,11 @@ class _Run:
         self.used = [path]
 
     def beside(self, ending: str) -> Path:
-        return self.lines.path.with_name(self.seed + ending)
+        """The run's file with this ending, in lower case or else in capitals."""
+        usual, capitals = (
+            self.lines.path.with_name(self.seed + e) for e in (ending, ending.upper())
+        )
+        return capitals if capitals.exists() and not usual.exists() else usual
 
     def use(self, ending: str) -> Path | None:
         path = self.beside(ending)

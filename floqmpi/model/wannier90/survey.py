@@ -1,4 +1,4 @@
-"""How close two bands of a Wannier model must be to count as degenerate."""
+"""What a sample of a Wannier model's bands tells: Kramers pairs, and how many are filled."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ def choose_degeneracy(crystal: Crystal) -> tuple[float, str | None]:
     """The width of a degenerate group in eV, and a note if Kramers pairs have widened it."""
     if crystal.bands % 2:
         return ROUNDING, None
-    k = np.random.default_rng(0).random((SAMPLES, len(crystal.lattice)))
+    k = _sample(crystal)
     # One k-point rules out most models.
     if _splitting(crystal, k[:1]) > WIDEST_SPLITTING:
         return ROUNDING, None
@@ -31,6 +31,17 @@ def choose_degeneracy(crystal: Crystal) -> tuple[float, str | None]:
         f"All bands come in pairs split by at most {1e3 * splitting:.2g} meV. They count as "
         f"Kramers pairs, with degeneracy: {width:g} eV; set a smaller one if the splitting is real."
     )
+
+
+def describe_filling(crystal: Crystal, fermi_energy: float) -> str:
+    """A note on where the Fermi energy lies, since the zero of a file's energies is arbitrary."""
+    filled = np.sum(crystal.energies(_sample(crystal)) < fermi_energy, axis=1)
+    count = f"{filled.min()} to {filled.max()}" if np.ptp(filled) else f"{filled[0]}"
+    return f"With fermi_energy: {fermi_energy:g} eV, {count} of {crystal.bands} bands are filled."
+
+
+def _sample(crystal: Crystal) -> np.ndarray:
+    return np.random.default_rng(0).random((SAMPLES, len(crystal.lattice)))
 
 
 def _splitting(crystal: Crystal, k: np.ndarray) -> float:

@@ -1,0 +1,74 @@
+"""The pages on configs and models, and the hBN tutorial, do what they say."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from floqmpi import shipped
+from floqmpi.config import load
+from floqmpi.config.drives import DriveSettings
+from floqmpi.config.requests import ResponseSettings
+from floqmpi.config.schema import Settings, UnitSettings
+
+DOCS = Path(__file__).parents[2] / "docs"
+EXAMPLES = shipped.folder("examples")
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+
+
+def follow(page):
+    """Run a page's commands and code in order, and return the code's variables."""
+    variables = {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, variables)
+        elif language == "sh":
+            for line in text.splitlines():
+                subprocess.run([sys.executable, "-m", *shlex.split(line)], check=True)
+    return variables
+
+
+@pytest.mark.parametrize("page", ["config.md", "models.md"])
+def test_every_fragment_of_a_config_loads(page):
+    fragments = [yaml.safe_load(text) for language, text in blocks(page) if language == "yaml"]
+    assert fragments
+    for fragment in fragments:
+        assert load(
+            {"model": "graphene", "mesh": [4, 4], "maps": True} | fragment, EXAMPLES
+        ).points()
+
+
+def test_every_key_is_documented():
+    text = "".join((DOCS / page).read_text("utf-8") for page in ("config.md", "models.md"))
+    for section in (Settings, ResponseSettings, DriveSettings, UnitSettings):
+        assert [key for key in section.model_fields if f"`{key}`" not in text] == []
+
+
+def test_the_python_model():
+    bands = follow("models.md")["result"]["bands"]
+    np.testing.assert_allclose(bands["quasienergy"].isel(k=-1, band=1), [0.4, 0.5])
+    np.testing.assert_allclose(bands["occupation"].isel(band=0), 0.9)
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    found = follow("tutorial-hbn.md")
+    (shown,) = (text for language, text in blocks("tutorial-hbn.md") if language == "yaml")
+    assert load(yaml.safe_load(shown)).resolved == load("hbn_shg.yaml").resolved
+    assert "pm/V" in Path("chi2.csv").read_text("utf-8").partition("\n")[0]
+    np.testing.assert_allclose(found["crystal"].energies([[1 / 3, 2 / 3]]), [[-2.3, 2.3]])
+
+    dark, driven = (found[name].sel(component="yyy") for name in ("dark", "driven"))
+    assert 2.3 < dark.idxmax("omega") < 2.4 < driven.idxmax("omega")
+    assert driven.max() < dark.max()
+    assert found["dark"].sel(component="xxx").max() < 1e-8 * dark.max()
+    assert found["driven"].sel(component="xxx").max() > 0.1 * dark.max()
