@@ -15,8 +15,6 @@ from floqmpi.kernels.jit import to_lanes
 from floqmpi.model.driven import DrivenCrystal, Field
 
 
-
-
 def scattered(count: int, dimension: int) -> np.ndarray:
     """Gamma and further reduced k, spread evenly and off every line of symmetry."""
     return np.arange(count)[:, None] * np.sqrt([2.0, 3.0, 5.0][:dimension]) % 1

@@ -15,9 +15,9 @@ from floqmpi.kernels.jit import lanes
 from floqmpi.kernels.lanes import WIDTH
 from floqmpi.kernels.series import fft_scratch
 from floqmpi.response.formulas import Output, Recipe
+from floqmpi.response.frequencies import Line
 from floqmpi.response.grid import Grid
 from floqmpi.response.poles import NotSeparable, Pole, separate
-from floqmpi.response.frequencies import Line
 from floqmpi.response.program import Program, Reading
 
 _FEW = 3  # frequencies, up to which a plain sum is the faster

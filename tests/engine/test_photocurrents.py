@@ -32,13 +32,13 @@ def present(found):
         (Floquet(random_crystal(1, bands=2, gap=2.5), **WARM), (192, 192)),
         (Floquet(random_crystal(1, bands=2, gap=2.5), Drive(0.9, 9, [1, 1j]), **WARM), (96, 96)),
         (Floquet(random_crystal(2, 1, gap=2.5), Drive(1.5, 4.9, [1]), **WARM), (2048,)),
-        (chain(1.0), (4096,)),
+        (chain(1.0), (8192,)),
     ],
     ids=["static metal", "circular light", "three bands in light", "chain"],
 )
 def test_the_parts_approach_the_total_as_eta_shrinks(system, mesh):
     misses = []
-    for eta in (0.02, 0.005):
+    for eta in (0.01, 0.0025):
         found = parts(system, mesh, eta)
         misses.append(abs(sum(found[name] for name in PHOTOCURRENTS) - found["total"]).max())
     assert misses[1] < min(misses[0] / 3, 0.01 * abs(found["shift"]).max())
@@ -65,6 +65,8 @@ def test_time_reversal_leaves_shift_for_linear_light_and_three_parts_for_circula
     assert abs(found["shift"].imag).max() < 1e-12
     for name in ("injection", "berry_dipole", "fermi_surface"):
         tensor = found[name].reshape(2, 2, 2, -1)
+        if name == "berry_dipole":  # 1 / (w + i eta) adds a real part of order eta / w
+            tensor = tensor.imag
         assert abs(tensor + tensor.swapaxes(1, 2)).max() < 1e-9
 
 

@@ -13,6 +13,15 @@ LAYER_COUPLING = 0.05
 """In eV. A crystal with a stronger hopping between its layers is no stack of separate ones."""
 
 
+def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index and inverse of `np.unique(rows, axis=0)`, which is slow for millions."""
+    order = np.lexsort(rows.T[::-1])
+    is_new = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
+    which = np.empty(len(rows), int)
+    which[order] = np.cumsum(is_new) - 1
+    return order[is_new], which
+
+
 def gathered(
     blocks: np.ndarray, slots: np.ndarray, targets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -30,11 +39,12 @@ def gathered(
         The cells ascend, and include 0 and each one's opposite.
     """
     row, i, j = np.unravel_index(slots, (len(blocks), *blocks.shape[2:]))
-    wanted = np.concatenate([targets, -targets, np.zeros_like(targets[:1])])
+    first, which = distinct_rows(targets)
+    wanted = np.concatenate([targets[first], -targets[first], np.zeros_like(targets[:1])])
     cells, places = np.unique(wanted, axis=0, return_inverse=True)
     shares = blocks[row, :, i, j] / np.bincount(slots)[slots, None]
     moved = np.zeros((len(cells), *blocks.shape[2:], blocks.shape[1]), complex)
-    np.add.at(moved, (places.ravel()[: len(slots)], i, j), shares)
+    np.add.at(moved, (places.ravel()[which], i, j), shares)
     return cells, np.moveaxis(moved, -1, 1)
 
 

@@ -70,11 +70,13 @@ class Lines:
 
     def integers(self, count: int, what: str) -> list[int]:
         """The next line, which holds so many integers."""
-        with suppress(ValueError):
-            numbers = [int(word) for word in self.peek()]
-            if len(numbers) == count and max(map(abs, numbers)) <= _LARGEST_INTEGER:
-                self.position += 1
-                return numbers
+        try:
+            numbers = list(map(int, self.peek()))
+        except ValueError:
+            numbers = []
+        if len(numbers) == count and max(map(abs, numbers)) <= _LARGEST_INTEGER:
+            self.position += 1
+            return numbers
         return [int(number) for number in self.table(1, count, what, whole=count)[0]]
 
     def count(self, what: str) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 
 from floqmpi.errors import InputError
 from floqmpi.model import checks
+from floqmpi.model.wannier90.blocks import distinct_rows
 from floqmpi.model.wannier90.lines import Lines
 
 
@@ -129,7 +130,7 @@ def _hamiltonian(
     lines: Lines, elements: _Elements, bands: int, degeneracies: np.ndarray
 ) -> Matrices:
     # The degeneracies belong to the vectors R in the order of their first lines.
-    _, first = np.unique(elements.table[:, :3], axis=0, return_index=True)
+    first, _ = distinct_rows(elements.table[:, :3])
     cells = elements.table[np.sort(first)[: len(degeneracies)], :3].astype(int)
     return Matrices(cells, degeneracies, *_placed(lines, elements, cells, bands))
 
@@ -162,7 +163,8 @@ def _slots(lines: Lines, elements: _Elements, cells: np.ndarray, bands: int) -> 
     outside = (orbitals.min(axis=1) < 0) | (orbitals.max(axis=1) >= bands)
     refuse(outside, lambda row: f"orbitals count from 1 to {bands}, unlike {row[3:]}")
     known = {tuple(cell): row for row, cell in enumerate(cells.tolist())}
-    rows = np.array([known.get(cell, -1) for cell in map(tuple, labels[:, :3].tolist())])
+    first, which = distinct_rows(labels[:, :3])
+    rows = np.array([known.get(tuple(cell), -1) for cell in labels[first, :3].tolist()])[which]
     refuse(
         rows < 0, lambda row: f"R = {row[:3]} is not among the Hamiltonian's {len(cells)} vectors"
     )
