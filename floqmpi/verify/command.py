@@ -56,6 +56,7 @@ def _has_steps(point: Point) -> bool:
 
 def _check(point: Point, tolerance: float) -> float:
     """Print one point's table, and return its largest difference."""
+    assert point.broadening
     system, mesh = point.system(), _coarse(point.mesh)
     where = [f"{name} = {value}" for name, value in point.values.items() if name != "mesh"]
     print(f"\n{', '.join([*where, 'on the mesh ' + 'x'.join(map(str, mesh))])}")

@@ -1,0 +1,5 @@
+"""Figures of a result."""
+
+from floqmpi.plots.gallery import draw
+
+__all__ = ["draw"]

@@ -1,0 +1,48 @@
+"""A convergence study: the error against the mesh and against the number of sidebands."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from floqmpi.plots import style
+from floqmpi.plots.selection import Sweep
+
+FLOOR = 1e-16
+"""Where an error of exactly zero is drawn."""
+
+
+def convergence_figure(study: xr.Dataset, sweep: Sweep) -> Figure:
+    """The study of the point that ended with the largest error."""
+    if sweep.point:
+        errors = study["error"].transpose(*sweep.point).fillna(-1.0).values
+        worst = np.unravel_index(errors.argmax(), errors.shape)
+        sweep = Sweep(sweep.axes, dict(zip(sweep.point, map(int, worst), strict=True)))
+    data = sweep.hold(study)
+    verdict = "Converged" if data["converged"].item() else "Not converged"
+    subject = f"{verdict}: estimated error {data['error'].item():.1e}"
+    title = sweep.title(subject + (", the sweep's largest" if sweep.axes else ""), data)
+    figure, axes = style.panels(1, 1 + ("sideband_error" in data), title, (4.4, 3.2))
+    mesh = axes[0, 0]
+    for errors in data["mesh_error"].transpose("quantity", "level"):
+        _errors(mesh, data["mesh_size"].values, errors.values, errors["quantity"].item())
+    mesh.set_xscale("log", base=2)
+    mesh.xaxis.set_major_formatter("{x:g}")
+    mesh.set(xlabel="mesh points along the first direction", ylabel="relative change on refining")
+    for ax in axes[0, 1:]:
+        _errors(ax, data["sidebands"].values, data["sideband_error"].values, "")
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+        ax.set(xlabel="sidebands $N_s$", ylabel="relative change on adding sidebands")
+    for ax in axes[0]:
+        ax.axhline(data["tolerance"].item(), color=style.INK, ls=":", lw=1, label="tolerance")
+        ax.set_yscale("log")
+        ax.margins(x=0.05)
+    figure.legend(*mesh.get_legend_handles_labels(), loc="outside right center")
+    return figure
+
+
+def _errors(ax: Axes, sizes: np.ndarray, errors: np.ndarray, label: str) -> None:
+    known = np.isfinite(sizes) & np.isfinite(errors)
+    ax.plot(sizes[known], np.maximum(errors[known], FLOOR), marker="o", label=label)

@@ -1,0 +1,127 @@
+"""The look that all figures share, and the marks they are made of."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import cycler, rc_context
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
+
+INK, GREY = "#1b1b1f", "#8a8a93"
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31")
+SIGNED, POSITIVE = "RdBu_r", "viridis"
+PARTS = {"Re": np.real, "Im": np.imag}
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+FEW = 8
+"""With no more samples than this, a curve is drawn with markers and a map gives way to curves."""
+
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.7,
+    "axes.xmargin": 0.0,
+    "axes.prop_cycle": cycler(color=COLOURS * 2, linestyle=["-"] * 8 + ["--"] * 8),
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.useoffset": False,
+    "figure.titlesize": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "legend.handlelength": 1.4,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "savefig.dpi": 130,
+}
+
+
+def house_style() -> Any:
+    """A context in which figures take these settings; the user's own are left alone."""
+    return rc_context(SETTINGS)
+
+
+def panels(
+    rows: int, columns: int, title: str, size: tuple[float, float] = (4.4, 2.1), **shared: Any
+) -> tuple[Figure, np.ndarray]:
+    """A figure that needs no display, and its (rows, columns) panels of `size` inches."""
+    width, height = max(columns * size[0] + 0.6, 6.0), rows * size[1] + 0.9
+    figure = Figure((width, height), layout="constrained")
+    figure.suptitle(title, wrap=True, parse_math=False)
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def save(figure: Figure, path: Path) -> Path:
+    """Write the figure, laying it out once where `savefig` alone would draw it twice."""
+    engine = figure.get_layout_engine()
+    if engine:
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    figure.savefig(path)
+    return path
+
+
+def with_units(name: str, array: xr.DataArray) -> str:
+    """An axis label."""
+    units = array.attrs.get("units", "").replace("hbar", "ħ")
+    units = re.sub(r"\^(-?\d+)", lambda power: power[1].translate(SUPERSCRIPTS), units)
+    return name if units in ("", "1") else f"{name} ({units})"
+
+
+def axis_label(coordinate: xr.DataArray) -> str:
+    """The label of a coordinate."""
+    name = str(coordinate.name)
+    return with_units({"omega": "ω", "frequency": "drive frequency Ω"}.get(name, name), coordinate)
+
+
+def curve(ax: Axes, x: Any, y: Any, error: Any = None, **line: Any) -> None:
+    """A line with a band for its error, or markers with bars where the samples are few."""
+    x, y = np.asarray(x), np.asarray(y)
+    few = len(x) <= FEW
+    colour = ax.plot(x, y, marker="o" if few else None, **line)[0].get_color()
+    if few:
+        ax.margins(x=0.05)
+    if error is not None:
+        low, high = y - np.asarray(error), y + np.asarray(error)
+        if few:
+            ax.vlines(x, low, high, color=colour, alpha=0.5)
+        else:
+            ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+
+
+def zero_line(ax: Axes) -> None:
+    """Mark zero, beneath the data."""
+    ax.axhline(0, color=GREY, linewidth=0.5, zorder=0)
+
+
+def signed_norm(values: Any, quantile: float = 0.99) -> Normalize:
+    """A colour scale centred on zero, which the tallest peaks overshoot."""
+    sizes = abs(np.asarray(values))
+    sizes = sizes[np.isfinite(sizes)]
+    reach = (np.quantile(sizes, quantile) or sizes.max()) if sizes.size else 0.0
+    return Normalize(-(reach or 1.0), reach or 1.0)
+
+
+def heat_map(ax: Axes, values: xr.DataArray, **colours: Any) -> ScalarMappable:
+    """Draw an array of the dimensions (y, x). Missing points show as grey."""
+    y, x = (values[dim].values for dim in values.dims)
+    ax.set_facecolor("#c9c9ce")
+    for axis, values_along in ((ax.xaxis, x), (ax.yaxis, y)):
+        if len(values_along) <= 5 and values_along.dtype.kind in "if":
+            axis.set_ticks(values_along, [f"{value:.3g}" for value in values_along])
+    return ax.pcolormesh(x, y, values.values, shading="nearest", **colours)
+
+
+def colour_bar(image: ScalarMappable, axes: Any, label: str = "", **options: Any) -> None:
+    """A slim colour bar beside one panel or several."""
+    figure = np.ravel(axes)[0].figure
+    options.setdefault("format", ScalarFormatter())
+    figure.colorbar(image, ax=axes, label=label, pad=0.015, aspect=18, **options)

@@ -1,0 +1,126 @@
+"""What the text of the paper claims, on the examples that draw its figures."""
+
+import numpy as np
+import pytest
+import yaml
+
+import floqmpi
+from floqmpi import shipped
+
+OMEGA = 5.0
+
+
+def example(name, **changes):
+    config = yaml.safe_load((shipped.folder("examples") / f"{name}.yaml").read_text()) | changes
+    return floqmpi.run({key: value for key, value in config.items() if value is not None})
+
+
+@pytest.fixture(scope="module")
+def quench():
+    return example("paper_chain")
+
+
+@pytest.fixture(scope="module")
+def ideal():
+    return example("paper_chain_ideal")
+
+
+def test_the_occupation_inverts_at_two_resonances(quench):
+    lower = quench["bands"]["occupation"].isel(band=0)
+    k = 2 * np.pi * (lower["k"].values / 2 - 0.5)
+    crossings = np.flatnonzero(np.diff(lower.values > 0.5))
+    # The undriven gap is 2 sqrt(6 + 4 cos k).
+    resonance = np.arccos((OMEGA**2 / 4 - 6) / 4)
+    np.testing.assert_allclose(k[crossings], [-resonance, resonance], atol=0.03)
+    assert lower[0] > 0.98
+    assert lower.sel(k=1.0) < 0.02
+
+
+def test_the_occupation_of_the_quantum_well_inverts_where_the_gap_is_the_photon():
+    maps = example("paper_quantum_well", responses={}, maps={"mesh": [48, 48]})["maps"]
+    kx, ky = (2 * np.pi * maps[name] for name in ("k1", "k2"))
+    mass = -0.6 + 0.4 * np.cos(kx) + 0.4 * np.cos(ky)
+    detuning = 2 * np.sqrt((0.2 + np.sin(kx)) ** 2 + np.sin(ky) ** 2 + mass**2) - 2.5
+    lower = maps["occupation"].isel(band=0)
+    assert lower.where(detuning < -0.05).min() > 0.5 > lower.where(detuning > 0.05).max()
+
+
+@pytest.mark.parametrize(("name", "word"), [("linear", "i"), ("shg", "ei"), ("shg", "ii")])
+def test_terms_that_differentiate_f_vanish_for_the_ideal_occupation(quench, ideal, name, word):
+    assert abs(quench[name][word]).max() > 0.1
+    assert abs(ideal[name][word]).max() < 1e-10 * abs(ideal[name]["total"]).max()
+
+
+@pytest.mark.parametrize("occupation", ["quench", "ideal"])
+def test_a_gapped_system_does_not_absorb_at_multiples_of_the_drive(occupation):
+    linear = {"probes": ["w"], "omega": [OMEGA, 2 * OMEGA, 3.3], "terms": True}
+    result = example(
+        "paper_chain",
+        occupation=occupation,
+        mesh=[8192],
+        broadening=[0.016, 0.004],
+        responses={"linear": linear},
+        bands=None,
+    )
+    absorption = result["linear"]["e"].real.squeeze()
+    ratio = absorption.sel(broadening=0.004) / absorption.sel(broadening=0.016)
+    np.testing.assert_allclose(ratio.sel(omega=[OMEGA, 2 * OMEGA]), 1 / 4, rtol=0.01)
+    assert ratio.sel(omega=3.3) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("word", "resonances"), [("ee", {"w"}), ("ei", {"2w"}), ("ie", {"w", "2w"})]
+)
+def test_which_resonances_each_term_of_two_bands_has(word, resonances):
+    """At a band edge a resonance is a singularity: its curvature grows as eta shrinks.
+
+    The edge is that of the gap at k = pi, near 2 sqrt(2). No other edge lies near it or its half.
+    """
+    bands = example("paper_chain", responses={})["bands"]
+    edge = np.ptp(bands["quasienergy"].isel(k=0).values)
+    centres = {"w": edge, "2w": edge / 2}
+    omega = np.concatenate([w + np.linspace(-0.01, 0.01, 21) for w in centres.values()])
+    shg = {"probes": ["w", "w"], "omega": omega.tolist(), "harmonics": [-1], "terms": True}
+    result = example(
+        "paper_chain", mesh=[8192], broadening=[0.016, 0.004], responses={"shg": shg}, bands=None
+    )
+    term = result["shg"][word].values.reshape(2, len(centres), -1)
+    broad, sharp = abs(np.diff(term, 2)).max(-1)
+    assert {
+        name for name, growth in zip(centres, sharp / broad, strict=True) if growth > 3
+    } == resonances
+
+
+def test_the_peaks_have_the_opposite_sign_where_the_occupations_differ(quench, ideal):
+    """The bands are inverted at k = 0, which makes the peak near 6.3, but not at k = pi."""
+    ratio = (ideal["linear"]["e"].real / quench["linear"]["e"].real).sel(harmonic=0).squeeze()
+    np.testing.assert_allclose(ratio.sel(omega=[2.85, 6.3], method="nearest"), [1, -1], atol=0.06)
+
+
+def test_the_drude_weights_oscillate_with_the_drive(quench):
+    """Time reversal makes the chain's first-order weight even in t, and the second-order odd."""
+    first, second = (quench[name]["drude_weight"].squeeze() for name in ("linear", "shg"))
+    assert abs(first.sel(harmonic=[0, 1])).min() > 0.01
+    assert abs(second.sel(harmonic=1)) > 0.01
+    assert abs(first.imag).max() < 1e-9
+    assert abs(second.real).max() < 1e-9
+
+
+def test_a_probe_at_a_multiple_of_the_drive_makes_a_dc_current():
+    total = example("dc_first_order")["dc"]["total"].squeeze()
+    for m in (1, 2):
+        current = abs(total.sel(omega=8.0 * m, harmonic=-m).values)
+        assert current[0] < 1e-12
+        assert current[1] > 1e-8
+        assert current[2] / current[1] == pytest.approx(2**m, rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "m"), [("one_photon", 1), ("two_photons", 2)])
+def test_two_probes_that_add_up_to_a_multiple_of_the_drive_make_a_dc_current(name, m):
+    total = example("dc_second_order")[name]["total"].sel(harmonic=-m).squeeze()
+    undriven, weak, strong = abs(total).max("omega").values
+    assert undriven < 1e-12
+    assert weak > 1e-6
+    assert strong / weak == pytest.approx(2**m, rel=0.03)
+    # Exchanging the two probes mirrors the spectrum.
+    np.testing.assert_allclose(total.values, total.values[:, ::-1], atol=1e-6 * strong)
