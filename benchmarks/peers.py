@@ -1,0 +1,224 @@
+"""floqmpi beside its peers, one thread each, without symmetry: times, ratios and agreement.
+
+    pip install ".[peers]"
+    python benchmarks/peers.py [FOLDER]
+
+FOLDER holds GaAs/GaAs_sym_tb.dat (from WannierBerri's tests) and hBN/hBN_tb.dat (from Xatu's
+examples). Without it, the rows of those materials are left out.
+"""
+
+import contextlib
+import io
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import plain
+import qutip
+import wannierberri
+from timing import HARMONICS, OMEGA, W, best, eigh_seconds, per_point, quantum_well, spectrum
+
+from floqmpi import Crystal, Drive, Floquet, builtin, read_wannier90
+from floqmpi.floquet.states import States
+from floqmpi.response.request import Probe, Response
+
+ETA = 0.1
+
+
+class Row(NamedTuple):
+    work: str
+    own: float
+    peer: str
+    theirs: float
+    target: float  # how many times faster
+    difference: float
+    allowed: float
+
+
+def relative(found: np.ndarray, expected: np.ndarray) -> float:
+    return float(abs(found - expected).max() / abs(expected).max())
+
+
+def against_dense(system: Floquet, responses: list[Response], mesh: tuple, eta: float) -> float:
+    """How far the fast path is from LAPACK modes with more sidebands, summed directly."""
+    sidebands = system.sideband_count + 4
+    dense = Floquet(system.crystal, system.drive, "quench", system.fermi_energy, sidebands, "dense")
+    few = [Response(r.probes, r.omega[33::150], harmonics=r.harmonics) for r in responses]
+    fast, slow = (
+        per_point(system, responses, mesh, eta, 1)[1],
+        per_point(dense, few, mesh, eta, 1)[1],
+    )
+    return max(
+        relative(x["total"][..., 33::150], y["total"]) for x, y in zip(fast, slow, strict=True)
+    )
+
+
+def driven_well() -> Iterator[Row]:
+    yardstick = eigh_seconds()
+    for work, orders, share in [("linear", [1], 0.1), ("linear and SHG", [1, 2], 0.3)]:
+        responses = [spectrum(order) for order in orders]
+        own = per_point(quantum_well(), responses, (256, 256))[0]
+        difference = against_dense(quantum_well(), responses, (8, 8), 0.05)
+        yield Row(f"Quantum well, {work}", own, "yardstick", yardstick, 1 / share, difference, 1e-7)
+
+
+def floquet_modes() -> Iterator[Row]:
+    states, k = States(quantum_well()), np.random.default_rng(0).random((2**15, 2))
+    own = best(lambda: [frame.energy for frame in states.frames(k)])[0] / len(k)
+    period = 2 * np.pi / plain.FREQUENCY
+    times = np.linspace(0, period, 2 * states.sidebands + 2)
+
+    def solve(point: np.ndarray) -> np.ndarray:
+        drive = [plain.AMPLITUDE * qutip.sigmaz(), lambda t: np.cos(plain.FREQUENCY * t)]
+        h = qutip.QobjEvo([qutip.Qobj(plain.hamiltonian(2 * np.pi * point)), drive])
+        return np.sort(qutip.FloquetBasis(h, period, precompute=times).e_quasi)
+
+    theirs, energies = best(lambda: np.array([solve(point) for point in k[:100]]))
+    difference = relative(quantum_well().modes(k[:100]).quasienergy, energies)
+    yield Row("Floquet modes", own, "QuTiP", theirs / 100, 1000, difference, 1e-4)
+
+
+def as_wannierberri(crystal: Crystal) -> wannierberri.System_R:
+    """A two-dimensional model in a cell of unit height."""
+    lattice = np.eye(3)
+    lattice[:2, :2] = crystal.lattice
+    hoppings = {
+        (*cell, 0): dict(np.ndenumerate(block))
+        for cell, block in zip(crystal.cells.tolist(), crystal.hamiltonian, strict=True)
+    }
+    centres = np.pad(crystal.centres, [(0, 0), (0, 1)])
+    return wannierberri.System_R.from_sparse(
+        lattice, wannier_centers_cart=centres, matrices={"Ham": hoppings}
+    )
+
+
+def static(
+    name: str, system: Floquet, peer: wannierberri.System_R, meshes: tuple, target: float
+) -> Iterator[Row]:
+    """Each code is timed on a mesh that hides its set-up, and they are compared on the peer's."""
+    own_mesh, (divisions, fft) = meshes
+    dimension, dynamic = system.crystal.lattice.shape[1], wannierberri.calculators.dynamic
+    shared = {
+        "Efermi": [system.fermi_energy],
+        "omega": OMEGA,
+        "smr_fixed_width": ETA,
+        "kwargs_formula": {"external_terms": system.crystal.position is not None},
+    }
+    cases = [
+        (
+            "conductivity",
+            "e",
+            Response((W,), OMEGA, terms=True),
+            dynamic.OpticalConductivity(**shared),
+        ),
+        (
+            "shift current",
+            "shift",
+            Response((W, Probe(-1)), OMEGA, photocurrents=True),
+            dynamic.ShiftCurrent(sc_eta=1e-3, **shared),
+        ),
+    ]
+    mesh = tuple(np.multiply(divisions, fft))
+    for work, variable, response, calculator in cases:
+        own = per_point(system, [response], own_mesh, ETA, 2)[0]
+        found = per_point(system, [response], mesh[:dimension], ETA, 1)[1][0][variable]
+        theirs, result = best(lambda c=calculator: run_wannierberri(peer, divisions, fft, c), 2)
+        # WannierBerri's sums, without its SI factor: i sigma, and 2 / pi times the shift current.
+        tensor = result[0][(..., *[slice(dimension)] * (response.order + 1))]
+        expected = tensor.reshape(len(OMEGA), -1).T / calculator.constant_factor
+        expected = expected * (1 if variable == "e" else SHIFT)
+        yield Row(
+            f"{name} {work}", own, "WannierBerri", theirs / np.prod(mesh), target,
+            relative(found[:, 0], expected), 1e-2,
+        )  # fmt: skip
+
+
+SHIFT = np.pi / 2
+
+
+def run_wannierberri(
+    system: wannierberri.System_R, divisions: tuple, fft: tuple, calculator: object
+) -> np.ndarray:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quiet():
+        grid = wannierberri.Grid(system, NKdiv=divisions, NKFFT=fft, use_symmetry=False)
+        options = {"use_irred_kpt": False, "symmetrize": False, "parallel": False}
+        return wannierberri.run(system, grid, {"x": calculator}, **options).results["x"].data
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def two_bands() -> Iterator[Row]:
+    crystal = builtin("graphene", t=2.5, mass=1.0, a=2.5)
+    with quiet():
+        peer = as_wannierberri(crystal)
+    yield from static(
+        "Two-band", Floquet(crystal), peer, ((384, 384), ((4, 4, 1), (24, 24, 1))), 20
+    )
+
+
+def gallium_arsenide(folder: Path) -> Iterator[Row]:
+    path = folder / "GaAs" / "GaAs_sym_tb.dat"
+    with quiet():
+        peer = wannierberri.System_R.from_tb_dat(str(path), berry=True)
+    crystal = read_wannier90(path)
+    fermi_energy = crystal.energies([[0, 0, 0]])[0, 7:9].mean()
+    system = Floquet(crystal, fermi_energy=fermi_energy, degeneracy=1e-4)
+    yield from static("GaAs", system, peer, ((24, 24, 24), ((2, 2, 2), (5, 5, 5))), 5)
+
+
+def boron_nitride(folder: Path) -> Iterator[Row]:
+    crystal = read_wannier90(folder / "hBN" / "hBN_tb.dat")
+    system = Floquet(crystal, Drive(0.15, 3.0, [1, 1j, 0]), fermi_energy=-1.5)
+    responses = [spectrum(order, terms=False) for order in (1, 2)]
+    own = per_point(system, responses, (36, 36, 1), ETA, 2)[0]
+    rows = crystal.bands * (2 * system.sideband_count + 1)
+    difference = against_dense(system, responses, (4, 4, 1), ETA)
+    peer, theirs = f"eigh of {rows} rows", eigh_seconds(rows, 20)
+    yield Row("Driven hBN, linear and SHG", own, peer, theirs, 1, difference, 1e-6)
+
+
+def third_harmonic() -> Iterator[Row]:
+    response = spectrum(3, terms=False)
+    own = per_point(quantum_well(), [response], (24, 24), repeats=2)[0]
+    found = per_point(quantum_well(), [response], (4, 4), repeats=1)[1][0]["total"]
+    k = 2 * np.pi * np.stack(np.mgrid[:4, :4] / 4, axis=-1).reshape(-1, 2)
+    theirs, terms = best(lambda: [plain.third_harmonic(q, OMEGA + 0.05j, HARMONICS) for q in k])
+    difference = relative(found, np.mean(terms, axis=0))
+    yield Row("Quantum well, THG totals", own, "plain NumPy", theirs / len(k), 20, difference, 1e-6)
+
+
+def main() -> int:
+    parts = [driven_well(), floquet_modes(), two_bands()]
+    if len(sys.argv) > 1:
+        parts += [gallium_arsenide(Path(sys.argv[1])), boron_nitride(Path(sys.argv[1]))]
+    print(
+        "| Work per k-point | floqmpi (us) | Peer | Its time (us) | Ratio | Target | Difference |"
+    )
+    print("| --- " * 7 + "|")
+    agree = True
+    for row in (row for part in [*parts, third_harmonic()] for row in part):
+        ratio = row.theirs / row.own
+        target = f"{row.target:.4g}{'' if ratio >= row.target else ', missed'}"
+        difference = f"{row.difference:.0e}{'' if row.difference < row.allowed else ', too large'}"
+        cells = (
+            row.work,
+            f"{row.own * 1e6:.1f}",
+            row.peer,
+            f"{row.theirs * 1e6:.0f}",
+            f"{ratio:.1f}",
+        )
+        print("|", " | ".join([*cells, target, difference]), "|", flush=True)
+        agree &= row.difference < row.allowed
+    return int(not agree)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
