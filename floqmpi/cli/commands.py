@@ -268,7 +268,7 @@ def _named_after(config: Path) -> Path:
 
 
 def _load(result: Path) -> "xarray.DataTree":
-    from floqmpi.results.provenance import digest
+    from floqmpi.results.notices import digest
     from floqmpi.results.reader import open_result
 
     tree = open_result(result)

@@ -43,7 +43,7 @@ def mpiexec() -> list[str] | None:
     open_mpi = name.startswith("Open MPI")
     # Debian keeps several MPIs side by side, and points plain mpiexec at any one of them.
     names = ("mpiexec", "mpiexec.openmpi" if open_mpi else "mpiexec.mpich")
-    folders = (Path(sys.prefix, "bin"), *os.get_exec_path())
+    folders = (str(Path(sys.prefix, "bin")), *os.get_exec_path())
     found = (shutil.which(name, path=folder) for folder in folders for name in names)
     program = next((each for each in found if each and _is_open_mpi(each) == open_mpi), None)
     if program is None:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import json
 import platform
-import textwrap
-from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
 from typing import TYPE_CHECKING
@@ -20,7 +18,6 @@ FORMAT_VERSION = 1
 """Raised whenever an earlier floqmpi would misread the file."""
 
 _PACKAGES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "petsc4py", "slepc4py")
-_WARNINGS_SHOWN = 6
 
 
 def versions() -> str:
@@ -51,16 +48,3 @@ def model_group(crystal: Crystal) -> Group:
             length=1,
         )
     return Group(variables)
-
-
-def one_line(text: str) -> str:
-    """Text fit for an attribute that holds one message a line."""
-    return textwrap.shorten(text, 2000)
-
-
-def digest(warnings: Sequence[str]) -> list[str]:
-    """The first of a file's warnings, and where to find the rest."""
-    rest = len(warnings) - _WARNINGS_SHOWN
-    if rest <= 1:
-        return list(warnings)
-    return [*warnings[:_WARNINGS_SHOWN], f"{rest} more are in the file's `warnings` attribute."]

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import h5py
 
 from floqmpi.errors import InputError
-from floqmpi.results.provenance import FORMAT_VERSION, digest
+from floqmpi.results.notices import digest
+from floqmpi.results.provenance import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,8 @@ import numpy as np
 from floqmpi.errors import RunError
 from floqmpi.parallel.ranks import Ranks
 from floqmpi.response.sums import Outcome
-from floqmpi.results.provenance import FORMAT_VERSION, digest, model_group, one_line, versions
+from floqmpi.results.notices import digest, one_line, stored
+from floqmpi.results.provenance import FORMAT_VERSION, model_group, versions
 from floqmpi.results.slabs import SLAB_BYTES, Slab, slabs
 from floqmpi.results.stack import Stack, Task
 from floqmpi.results.writer import Entry, Node, Piece, write_file
@@ -97,7 +97,8 @@ def _write(
     said = {
         place: ("It failed, and is NaN.",) for place, (key, _) in enumerate(points) if key in gaps
     }
-    warnings = _warnings(said | dict(sorted(results.warnings.items())), points)
+    labels = [label(point) for _, point in points]
+    warnings = stored(said | dict(sorted(results.warnings.items())), labels)
     layout = {"/": _root(config, warnings, len(said))} | results.layout | models.layout
     tasks = results.tasks() + models.tasks()
     if "maps" in layout:
@@ -132,19 +133,6 @@ def _map_tasks(results: Stack, keys: list[str | None], parts: Parts) -> list[Tas
         return results.map_piece(place, dict(zip(mesh, box, strict=True)), maps)
 
     return [partial(copy, place, box) for place in range(len(keys)) for box in boxes]
-
-
-def _warnings(said: dict[int, tuple[str, ...]], points: Sequence[tuple[str, Point]]) -> list[str]:
-    """Each warning once, with the points that it is about."""
-    places = defaultdict(list)
-    for place, warnings in said.items():
-        for warning in warnings:
-            places[one_line(warning)].append(place)
-    lines = []
-    for warning, own in places.items():
-        where = "; ".join(label(points[place][1]) for place in own)
-        lines.append(warning if len(own) == len(points) else f"{warning} (at {where})")
-    return lines
 
 
 def _root(config: Config, warnings: list[str], failed: int) -> Node:

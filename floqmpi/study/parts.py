@@ -82,7 +82,9 @@ class Parts:
             raise RunError(f"{self.path(key)} is gone or damaged. Run the same command to go on.")
         header, arrays = record
         groups = {
-            name: Group(**{role: _unpack(each, name, arrays) for role, each in group.items()})
+            name: Group(
+                _unpack(group["variables"], name, arrays), _unpack(group["coords"], name, arrays)
+            )
             for name, group in header["groups"].items()
         }
         return Outcome(groups, tuple(header["warnings"]))

@@ -38,6 +38,7 @@ def mesh_sums(point: Point, system: Floquet, mesh: tuple[int, ...]) -> dict[str,
     if point.responses:
         from floqmpi.response.conductivity import ResponseSum
 
+        assert point.broadening is not None
         tasks["responses"] = ResponseSum(
             system, point.responses, point.broadening, mesh, symmetry=point.symmetry
         )
@@ -82,6 +83,6 @@ def join(*outcomes: Outcome) -> Outcome:
 def label(point: Point) -> str:
     """The point as users know it, such as "amplitude=0.1, frequency=2.5"."""
     return ", ".join(
-        f"{name}={value if isinstance(value, str) else format(value, '.10g')}"
+        f"{name}={value if isinstance(value, str) else format(value, '.8g')}"
         for name, value in point.values.items()
     )

@@ -5,9 +5,11 @@ from __future__ import annotations
 import fcntl
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
 import h5py
 
@@ -15,6 +17,8 @@ from floqmpi.errors import InputError
 from floqmpi.parallel.ranks import Ranks
 from floqmpi.results.files import drafts_of, writing
 from floqmpi.study.parts import Parts
+
+_LOCK_SECONDS = 3.0
 
 
 def check_output(output: Path) -> None:
@@ -76,12 +80,24 @@ def _locked(parts: Parts, output: Path) -> Iterator[None]:
     with writing(path):
         lock = path.open("w")
     with lock:
+        if not _acquire(lock):
+            raise InputError(
+                f"Another run is writing {output}. Wait for it, or choose another output."
+            )
+        yield
+
+
+def _acquire(lock: TextIO) -> bool:
+    """Try for a moment, since the ranks of a job that was killed may outlive its launcher."""
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while time.monotonic() < deadline:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(
-                f"Another run is writing {output}. Wait for it, or choose another output."
-            ) from None
-        except OSError:
-            pass
-        yield
+            time.sleep(0.05)
+        except OSError:  # no locks here
+            return True
+        else:
+            # A run that has just finished has taken its folder, and this file, with it.
+            return os.fstat(lock.fileno()).st_nlink > 0
+    return False

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -102,8 +103,8 @@ def test_warnings_are_stored_with_their_points_and_shown_on_load(path):
     assert any(
         "not converged" in line and "(at M=0.2, amplitude=0.1, mesh=4x4" in line for line in stored
     )
-    assert [str(each.message) for each in shown][:3] == stored[:3]
-    assert "more are in the file" in str(shown[-1].message)
+    (mesh,) = [str(each.message) for each in shown if "not converged" in str(each.message)]
+    assert "likewise at 11 more" in mesh
 
 
 def test_the_disk_estimate_is_near_the_truth(tree):
@@ -155,3 +156,26 @@ def test_load_refuses_what_it_cannot_read(path, tmp_path):
     for name, message in refusals.items():
         with pytest.raises(floqmpi.InputError, match=message):
             floqmpi.load(tmp_path / name)
+
+
+def test_a_stored_file_of_format_1_opens_whole():
+    """Never write this file again: it stands for those that users have."""
+    tree = load(Path(__file__).with_name("format_1.h5"))
+    assert set(tree.children) == {
+        "shg",
+        "accuracy",
+        "topology",
+        "bands",
+        "maps",
+        "convergence",
+        "model",
+    }
+    for node in tree.children.values():
+        for name, variable in node.data_vars.items():
+            assert variable.notnull().any() and variable.attrs["units"], name
+    assert tree["shg/total"].dims == ("amplitude", "component", "harmonic", "omega")
+    assert tree["maps/shg"].dims[1:3] == ("k1", "k2")
+    mesh = 2 * [int(tree["convergence/mesh_size"].max())]
+    again = run(json.loads(tree.attrs["config"]) | {"mesh": mesh})
+    np.testing.assert_allclose(again["shg/total"], tree["shg/total"], rtol=1e-4)
+    assert again["shg/total"].attrs["units"] == tree["shg/total"].attrs["units"]
