@@ -17,12 +17,12 @@ def example(name, **changes):
 
 @pytest.fixture(scope="module")
 def quench():
-    return example("paper_chain")
+    return example("paper_chain", mesh=[1024])
 
 
 @pytest.fixture(scope="module")
 def ideal():
-    return example("paper_chain_ideal")
+    return example("paper_chain_ideal", mesh=[1024])
 
 
 def test_the_occupation_inverts_at_two_resonances(quench):
@@ -68,33 +68,36 @@ def test_a_gapped_system_does_not_absorb_at_multiples_of_the_drive(occupation):
     assert ratio.sel(omega=3.3) == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize(
-    ("word", "resonances"), [("ee", {"w"}), ("ei", {"2w"}), ("ie", {"w", "2w"})]
-)
-def test_which_resonances_each_term_of_two_bands_has(word, resonances):
+def test_which_resonances_each_term_of_two_bands_has(quench):
     """At a band edge a resonance is a singularity: its curvature grows as eta shrinks.
 
     The edge is that of the gap at k = pi, near 2 sqrt(2). No other edge lies near it or its half.
     """
-    bands = example("paper_chain", responses={})["bands"]
-    edge = np.ptp(bands["quasienergy"].isel(k=0).values)
+    edge = np.ptp(quench["bands"]["quasienergy"].isel(k=0).values)
     centres = {"w": edge, "2w": edge / 2}
     omega = np.concatenate([w + np.linspace(-0.01, 0.01, 21) for w in centres.values()])
     shg = {"probes": ["w", "w"], "omega": omega.tolist(), "harmonics": [-1], "terms": True}
     result = example(
         "paper_chain", mesh=[8192], broadening=[0.016, 0.004], responses={"shg": shg}, bands=None
     )
-    term = result["shg"][word].values.reshape(2, len(centres), -1)
-    broad, sharp = abs(np.diff(term, 2)).max(-1)
-    assert {
-        name for name, growth in zip(centres, sharp / broad, strict=True) if growth > 3
-    } == resonances
+    found = {}
+    for word in ("ee", "ei", "ie"):
+        term = result["shg"][word].values.reshape(2, len(centres), -1)
+        broad, sharp = abs(np.diff(term, 2)).max(-1)
+        found[word] = [name for name, x in zip(centres, sharp / broad, strict=True) if x > 3]
+    assert found == {"ee": ["w"], "ei": ["2w"], "ie": ["w", "2w"]}
 
 
 def test_the_peaks_have_the_opposite_sign_where_the_occupations_differ(quench, ideal):
     """The bands are inverted at k = 0, which makes the peak near 6.3, but not at k = pi."""
     ratio = (ideal["linear"]["e"].real / quench["linear"]["e"].real).sel(harmonic=0).squeeze()
     np.testing.assert_allclose(ratio.sel(omega=[2.85, 6.3], method="nearest"), [1, -1], atol=0.06)
+
+
+def test_the_chain_has_no_homodyne_ei_term(quench):
+    """Its integrand is odd in k, by time reversal."""
+    size = abs(quench["shg"]["ei"]).max("omega").squeeze()
+    assert size.sel(harmonic=0) < 1e-10 * size.sel(harmonic=1)
 
 
 def test_the_drude_weights_oscillate_with_the_drive(quench):
@@ -107,12 +110,14 @@ def test_the_drude_weights_oscillate_with_the_drive(quench):
 
 
 def test_a_probe_at_a_multiple_of_the_drive_makes_a_dc_current():
-    total = example("dc_first_order")["dc"]["total"].squeeze()
-    for m in (1, 2):
-        current = abs(total.sel(omega=8.0 * m, harmonic=-m).values)
+    """It outlasts the broadening, unlike the current of a polarization that grows as exp(eta t)."""
+    result = example("dc_first_order", broadening=[0.05, 0.005])
+    for name, m in [("one_photon", 1), ("two_photons", 2)]:
+        current, sharper = abs(result[name]["total"].squeeze().transpose("broadening", ...).values)
         assert current[0] < 1e-12
         assert current[1] > 1e-8
         assert current[2] / current[1] == pytest.approx(2**m, rel=0.01)
+        np.testing.assert_allclose(sharper[1:], current[1:], rtol=0.01)
 
 
 @pytest.mark.parametrize(("name", "m"), [("one_photon", 1), ("two_photons", 2)])

@@ -69,11 +69,7 @@ def random_response(rng, probes, dimension, driven):
     return Response(tuple(probes), omega, tuple(sorted(components)), harmonics)
 
 
-@pytest.mark.parametrize("kind", DRIVES)
-@pytest.mark.parametrize("order", [1, 2, 3, 4])
-@settings(max_examples=4, deadline=None, derandomize=True, database=None)
-@given(seed=st.integers(0, 2**32), position=st.booleans())
-def test_the_total_is_that_of_propagation(order, kind, seed, position):
+def random_difference(order, kind, seed, position):
     rng = np.random.default_rng([seed, order, DRIVES.index(kind)])
     dimension, bands = int(rng.integers(1, 4)), int(rng.integers(2, 5))
     periodic = int(rng.integers(max(dimension - 1, 1), dimension + 1))
@@ -83,7 +79,23 @@ def test_the_total_is_that_of_propagation(order, kind, seed, position):
     probes = [Probe(), *(PROBES[i] for i in rng.integers(len(PROBES), size=order - 1))]
     response = random_response(rng, probes, dimension, drive is not None)
     broadening = Broadening(rng.uniform(0.1, 0.3), ("adiabatic", "rate")[rng.integers(2)])
-    assert compare(system, response, broadening, MESHES[periodic]).differences.max() < TOLERANCE
+    return compare(system, response, broadening, MESHES[periodic]).differences.max()
+
+
+@pytest.mark.parametrize("kind", DRIVES)
+@pytest.mark.parametrize("order", [1, 2])
+@settings(max_examples=4, deadline=None, derandomize=True, database=None)
+@given(seed=st.integers(0, 2**32), position=st.booleans())
+def test_the_total_is_that_of_propagation(order, kind, seed, position):
+    assert random_difference(order, kind, seed, position) < TOLERANCE
+
+
+@pytest.mark.parametrize("kind", DRIVES)
+@pytest.mark.parametrize("order", [3, 4])
+def test_so_it_is_at_higher_orders(order, kind):
+    """These take seconds, so each drive has a position matrix at one of the orders only."""
+    position = (order + DRIVES.index(kind)) % 2 == 0
+    assert random_difference(order, kind, 0, position) < TOLERANCE
 
 
 def random_case(seed, kind):
