@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -24,17 +26,18 @@ def convergence_figure(study: xr.Dataset, sweep: Sweep) -> Figure:
     verdict = "Converged" if data["converged"].item() else "Not converged"
     subject = f"{verdict}: estimated error {data['error'].item():.1e}"
     title = sweep.title(subject + (", the sweep's largest" if sweep.axes else ""), data)
-    figure, axes = style.panels(1, 1 + ("sideband_error" in data), title, (4.4, 3.2))
+    widths = [2, 1] if "sideband_error" in data else [1]
+    figure, axes = style.panels(1, len(widths), title, (3.8, 3.0), sharey=True, width_ratios=widths)
     mesh = axes[0, 0]
     for errors in data["mesh_error"].transpose("quantity", "level"):
-        _errors(mesh, data["mesh_size"].values, errors.values, errors["quantity"].item())
+        _errors(mesh, data["mesh_size"].values, errors.values, label=errors["quantity"].item())
     mesh.set_xscale("log", base=2)
     mesh.xaxis.set_major_formatter("{x:g}")
-    mesh.set(xlabel="mesh points along the first direction", ylabel="relative change on refining")
+    mesh.set(xlabel="mesh points along the first direction", ylabel="relative change on doubling")
     for ax in axes[0, 1:]:
-        _errors(ax, data["sidebands"].values, data["sideband_error"].values, "")
+        _errors(ax, data["sidebands"].values, data["sideband_error"].values, color=style.INK)
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-        ax.set(xlabel="sidebands $N_s$", ylabel="relative change on adding sidebands")
+        ax.set(xlabel="sidebands $N_s$", ylabel="estimated relative error")
     for ax in axes[0]:
         ax.axhline(data["tolerance"].item(), color=style.INK, ls=":", lw=1, label="tolerance")
         ax.set_yscale("log")
@@ -43,6 +46,6 @@ def convergence_figure(study: xr.Dataset, sweep: Sweep) -> Figure:
     return figure
 
 
-def _errors(ax: Axes, sizes: np.ndarray, errors: np.ndarray, label: str) -> None:
+def _errors(ax: Axes, sizes: np.ndarray, errors: np.ndarray, **line: Any) -> None:
     known = np.isfinite(sizes) & np.isfinite(errors)
-    ax.plot(sizes[known], np.maximum(errors[known], FLOOR), marker="o", label=label)
+    ax.plot(sizes[known], np.maximum(errors[known], FLOOR), marker="o", **line)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -65,13 +66,24 @@ def figures(tree: xr.DataTree) -> Iterator[tuple[str, Figure]]:
     if "bands" in groups:
         yield "bands", band_figure(groups["bands"], path_of(tree), sweep)
     if "topology" in groups:
-        yield "topology", phase_diagram(groups["topology"], list(responses.values()), sweep)
+        dc = [responses[name] for name in _rectified(tree)]
+        yield "topology", phase_diagram(groups["topology"], dc[0] if dc else None, sweep)
     if "maps" in groups:
         lattice = sweep.hold(groups["model"])["lattice"].values
         for ending, figure in zone_maps(groups["maps"], lattice, sweep):
             yield _joined("maps", ending), figure
     if "convergence" in groups:
         yield "convergence", convergence_figure(groups["convergence"], sweep)
+
+
+def _rectified(tree: xr.DataTree) -> list[str]:
+    """The responses that hold a photocurrent."""
+    asked = json.loads(tree.attrs["config"]).get("responses", {})
+    return [
+        name
+        for name, response in asked.items()
+        if sorted(response["probes"]) == ["-w", "w"] and 0 in tree[name]["harmonic"]
+    ]
 
 
 def _joined(name: str, ending: str) -> str:

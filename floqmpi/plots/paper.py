@@ -80,7 +80,7 @@ def _pairs(layout: Layout) -> tuple[Figure, list[np.ndarray]]:
     count = 1 + len(layout.columns)
     across = 3 if count > 4 else 4
     rows = 2 * -(-count // across)
-    figure, axes = style.panels(rows, across, layout.title, (11.4 / across, 2.5))
+    figure, axes = style.panels(rows, across, layout.title, (11.4 / across, 2.4))
     pairs = [axes[row : row + 2, column] for row in range(0, rows, 2) for column in range(across)]
     for letter, pair in zip("abcdef", pairs, strict=False):
         for number, ax in enumerate(pair, 1):
@@ -102,7 +102,8 @@ def _term(pair: np.ndarray, data: xr.Dataset, word: str) -> None:
     for ax, prefix, part in zip(pair, style.PARTS, (term.real, term.imag), strict=True):
         for n, factor in zip(HARMONICS, factors, strict=True):
             values, error = (factor * x.sel(harmonic=n) for x in (part, data[f"{word}_error"]))
-            label = f"n = {n}" + (f", × {factor}" if factor > 1 else "")
+            label = f"n = {n}".replace("-", "−") + (f", × {factor}" if factor > 1 else "")
+            label += ", vanishes" if vanishes(term.sel(harmonic=n), term) else ""
             style.curve(ax, omega, values, error, label=label, zorder=3 - abs(n), lw=1.1)
         style.zero_line(ax)
         ax.set(xlabel="ω / Ω", ylabel=f"{prefix} {symbol} (e{'²³'[len(word) - 1]}/ħ)")
@@ -119,14 +120,18 @@ def _magnification(sizes: np.ndarray) -> int:
 
 
 def _compress(ax: Axes, linear_up_to: float) -> None:
-    """A scale that turns logarithmic, so that the peaks at low frequency leave room for the rest."""
+    """A scale that turns logarithmic, so that peaks at low frequency leave room for the rest."""
     width = 10 ** np.round(np.log10(linear_up_to))
     ax.set_yscale("asinh", linear_width=width)
     ax.autoscale_view()
     low, high = ax.get_ylim()
     decades = width * 10.0 ** np.arange(6)
+    if high - low > 200 * width:  # the first decade's labels would touch that of zero
+        decades = decades[1:]
     ticks = [tick for tick in (*-decades, 0, *decades) if low <= tick <= high]
     ax.set_yticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
+    ax.set_yticks([], minor=True)
+    ax.set_title("asinh scale", loc="right", fontsize=7.5, color=style.GREY)
 
 
 def _label_resonances(ax: Axes, ei: xr.DataArray, linear: xr.Dataset) -> None:

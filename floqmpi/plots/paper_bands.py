@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 
 from floqmpi.plots import style
 from floqmpi.plots.bands import draw_sidebands, mark_path, path_of
@@ -21,16 +22,24 @@ def transitions_panel(ax: Axes, tree: xr.DataTree, peaks: list[Peak], circles: b
     """The sidebands, an arrow for each photon number that makes a peak, and the full band."""
     bands = tree["bands"].to_dataset()
     photon = bands["zone_width"].item()
-    style.colour_bar(draw_sidebands(ax, bands, photon), ax, r"$W^n_\alpha$")
+    _key(ax, draw_sidebands(ax, bands, photon), r"$W^n_\alpha$")
     mark_path(ax, path_of(tree))
     ax.set(ylabel="ε / Ω", ylim=(-REACH, REACH))
     energy = bands["quasienergy"] / photon + bands["sideband"]
     if circles:
         full = energy.where(bands["occupation"] > 0.5).thin(k=bands.sizes["k"] // 16)
         k, height = (array.values.ravel() for array in xr.broadcast(full["k"], full))
-        ax.plot(k, height, "o", mfc="none", mec=style.INK, mew=0.6)
+        ax.plot(k, height, "o", mfc="none", mec=style.COLOURS[2], mew=0.9, ms=5.5)
     for peak in {peak.photons: peak for peak in reversed(peaks)}.values():
         _arrow(ax, peak.label, *_brightest(energy, bands["weight"], peak))
+
+
+def _key(ax: Axes, image: ScalarMappable, label: str) -> None:
+    """A colour bar above the panel, where it takes no width from the column."""
+    bar = ax.inset_axes((0.5, 1.03, 0.5, 0.04))
+    ax.figure.colorbar(image, cax=bar, location="top", ticks=[0, 0.5, 1], format="{x:g}")
+    bar.tick_params(labelsize=7, length=2, pad=1)
+    bar.text(-0.05, 0.0, label, transform=bar.transAxes, ha="right", va="bottom")
 
 
 def _brightest(energy: xr.DataArray, weight: xr.DataArray, peak: Peak) -> list[float]:
@@ -52,7 +61,7 @@ def _arrow(ax: Axes, label: str, k: float, start: float, end: float) -> None:
     # A short arrow lies between two bands, which leave no room beside it.
     place = (start + end) / 2 if end - start > 0.3 else end + 0.13
     side, align = (-3, "right") if k > 0.9 * ax.get_xlim()[1] else (3, "left")
-    text: dict = {"color": colour, "fontsize": 8, "ha": align}
+    text: dict = {"color": colour, "fontsize": 8, "ha": align, "path_effects": style.HALO}
     ax.annotate(label, (k, place), (side, 0), textcoords="offset points", **text)
 
 
@@ -62,11 +71,11 @@ def occupation_panel(ax: Axes, tree: xr.DataTree) -> None:
         zone = centred(tree["maps"].to_dataset(), ["k1", "k2"])
         lower = zone["occupation"].isel(band=0).transpose("k2", "k1")
         image = style.heat_map(ax, lower, cmap=style.POSITIVE, vmin=0, vmax=1)
-        style.colour_bar(image, ax, "$f_1$")
+        _key(ax, image, "$f_1$")
         ax.set(xlabel="$k_x$ / 2π", ylabel="$k_y$ / 2π")
         return
     for number, band in enumerate(tree["bands"].to_dataset()["occupation"].T, 1):
         style.curve(ax, band["k"], band, label=f"α = {number}")
     mark_path(ax, path_of(tree))
     ax.set(ylabel=r"$f_\alpha$")
-    ax.legend(loc="center")
+    ax.legend(loc="center", frameon=True, edgecolor="none", framealpha=1)

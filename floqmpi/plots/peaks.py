@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from floqmpi.plots.style import INK
+from floqmpi.plots.style import HALO, INK
 
 PROMINENCE = 0.04
 """The least height of a peak above its surroundings, as a fraction of the tallest one's."""
@@ -100,6 +100,7 @@ def label_peaks(ax: Axes, peaks: list[Peak]) -> None:
             ha="center",
             va="center",
             fontsize=7.5,
+            path_effects=HALO,
             arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 1},
         )
 

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from floqmpi.plots.style import units_of
+
 NEGLIGIBLE = 1e-8
 """Below this fraction of the largest, a component or harmonic is taken to vanish."""
 
@@ -63,10 +65,12 @@ def _finished(tree: xr.DataTree, names: list[str]) -> np.ndarray:
 
 
 def setting(value: xr.DataArray) -> str:
-    """A scalar coordinate, as `name = value`."""
+    """A scalar coordinate, as `name = value`, with its unit if that is a laboratory one."""
     item = value.item()
     name = {"omega": "ω", "frequency": "Ω"}.get(str(value.name), value.name)
-    return f"{name} = {item if isinstance(item, str) else format(item, '.4g')}"
+    text = f"{name} = {item if isinstance(item, str) else format(item, '.4g')}"
+    units = units_of(value)
+    return text if not units or "energy" in units or "length" in units else f"{text} {units}"
 
 
 def spread(size: int, count: int) -> list[int]:

@@ -17,6 +17,8 @@ from floqmpi.plots.selection import Sweep, leading, main_harmonic, vanishes
 from floqmpi.response.request import PHOTOCURRENTS
 
 MOST_COMPONENTS, MOST_HARMONICS, MOST_SPLIT_COMPONENTS = 6, 5, 3
+WHOLE: dict = {"color": "#c4c4cb", "linewidth": 3.2, "markersize": 7, "zorder": 1}
+"""The total lies beneath its parts, so that it does not hide the one that makes it."""
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,9 @@ def _figure(
         whole = np.array([line.values.sel(component=component) for line in lines])
         for ax, (prefix, part) in zip(row, style.PARTS.items(), strict=True):
             curves = part(whole) * (not vanishes(part(whole), whole))
-            for line, values in zip(lines, curves, strict=True):
+            for rank, (line, values) in enumerate(zip(lines, curves, strict=True)):
                 error = None if line.error is None else line.error.sel(component=component)
-                look = {"color": style.INK, "linewidth": 0.9} if line.label == "total" else {}
+                look = WHOLE if line.label == "total" else {"zorder": 2 - rank / 100}
                 style.curve(ax, omega, values, error, label=line.label, **look)
             style.zero_line(ax)
             fit_height(ax, omega.values, curves)

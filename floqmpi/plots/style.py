@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import ScalarFormatter
 
 INK, GREY = "#1b1b1f", "#8a8a93"
@@ -21,6 +22,8 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6
 SIGNED, POSITIVE = "RdBu_r", "viridis"
 PARTS = {"Re": np.real, "Im": np.imag}
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+HALO = [withStroke(linewidth=2.5, foreground="white")]
+"""Keeps a label legible where it lies on a curve."""
 FEW = 8
 """With no more samples than this, a curve is drawn with markers and a map gives way to curves."""
 
@@ -69,11 +72,16 @@ def save(figure: Figure, path: Path) -> Path:
     return path
 
 
-def with_units(name: str, array: xr.DataArray) -> str:
-    """An axis label."""
+def units_of(array: xr.DataArray) -> str:
+    """The unit as it is printed; empty for a pure number."""
     units = array.attrs.get("units", "").replace("hbar", "ħ")
     units = re.sub(r"\^(-?\d+)", lambda power: power[1].translate(SUPERSCRIPTS), units)
-    return name if units in ("", "1") else f"{name} ({units})"
+    return "" if units == "1" else units
+
+
+def with_units(name: str, array: xr.DataArray) -> str:
+    """An axis label."""
+    return f"{name} ({units})" if (units := units_of(array)) else name
 
 
 def axis_label(coordinate: xr.DataArray) -> str:

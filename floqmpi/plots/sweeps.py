@@ -31,14 +31,18 @@ def sweeps(name: str, response: xr.Dataset, sweep: Sweep) -> Iterator[tuple[str,
 
 
 def _channels(total: xr.DataArray) -> dict[str, xr.DataArray]:
-    """Real parts worth a row: two components of the main harmonic, and the next harmonic."""
+    """What is worth a row: Re of two components and of a second harmonic, or else Re and Im."""
     main = main_harmonic(total)
     components = strongest(total.sel(harmonic=main).real, "component", 2)
     pairs = [(c, main) for c in sorted(components)]
     for other in [n for n in strongest(total, "harmonic", 2) if n != main][:1]:
         pairs.append((strongest(total.sel(harmonic=other), "component", 1)[0], other))
-    labels = {pair: style.with_units(f"Re {symbol(*pair)}\n", total) for pair in pairs}
-    return {label: total.sel(component=c, harmonic=n).real for (c, n), label in labels.items()}
+    parts = {"Re": total.real} | ({"Im": total.imag} if len(pairs) == 1 else {})
+    return {
+        style.with_units(f"{prefix} {symbol(c, n)}\n", total): part.sel(component=c, harmonic=n)
+        for c, n in pairs
+        for prefix, part in parts.items()
+    }
 
 
 def _along(channels: dict[str, xr.DataArray], names: tuple[str, ...], title: str) -> Figure:
@@ -85,7 +89,7 @@ def _families(row: np.ndarray, cuts: list[xr.DataArray], label: str) -> None:
 
 def _family(ax: Axes, cut: xr.DataArray) -> None:
     member, x = (cut[dim] for dim in cut.dims)
-    colours = colormaps[style.POSITIVE](np.linspace(0.0, 0.88, len(member)))
+    colours = colormaps[style.POSITIVE](np.linspace(0.0, 0.82, len(member)))
     for value, line, colour in zip(member, cut.values, colours, strict=True):
         style.curve(ax, x, line, color=colour, label=setting(value))
     style.zero_line(ax)

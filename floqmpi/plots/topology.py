@@ -22,6 +22,9 @@ INVARIANTS = {
     "winding_pi": ("winding number, gap at Ω/2", "gap_pi_resolved"),
 }
 GAPS = {"gap_zero": "gap at 0", "gap_pi": "gap at Ω/2"}
+RESONANT = ("shift", "injection", "gyration")
+ROUGH = 0.5
+"""A map leaves out the points whose mesh error is beyond this fraction."""
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,10 @@ class Panel:
     error: xr.DataArray | None = None
 
 
-def phase_diagram(topology: xr.Dataset, responses: list[xr.Dataset], sweep: Sweep) -> Figure:
+def phase_diagram(topology: xr.Dataset, dc: xr.Dataset | None, sweep: Sweep) -> Figure:
     """Maps over two sweep axes, curves along one, or a table for a single point."""
     data = sweep.hold(topology, free=2)
-    found = _panels(data) + _photocurrent([sweep.hold(each, free=2) for each in responses])
+    found = _panels(data) + ([] if dc is None else _photocurrents(sweep.hold(dc, free=2)))
     title = sweep.title("Topology", data)
     if not sweep.axes:
         return _table(found, title)
@@ -72,28 +75,38 @@ def _panels(data: xr.Dataset) -> list[Panel]:
     ]
 
 
-def _photocurrent(responses: list[xr.Dataset]) -> list[Panel]:
-    """The largest real or imaginary part of any shift, injection or gyration current."""
-    best, found = -1.0, []
-    for data in (response for response in responses if "shift" in response):
-        data = data.isel(harmonic=abs(data["harmonic"].values).argmin())
-        for name in ("shift", "injection", "gyration"):
-            for prefix, part in (("Re", data[name].real), ("Im", data[name].imag)):
-                others = [dim for dim in part.dims if dim not in ("component", "omega")]
-                sizes = abs(part).mean(others).fillna(0.0)
-                if sizes.max() > best:
-                    best, values = float(sizes.max()), part.isel(sizes.argmax(...))  # type: ignore
-                    what = f"{name} current at {setting(values['omega'])}\n{prefix} "
-                    title = style.with_units(what + symbol(values["component"].item()), data[name])
-                    found = [Panel(title, values)]
-    return found
+def _photocurrents(data: xr.Dataset) -> list[Panel]:
+    """The whole photocurrent, and the largest of its resonant parts if the result has them."""
+    data = data.sel(harmonic=0)
+    choices = [{"photocurrent": data["total"]}]
+    if "shift" in data:
+        choices.append({f"{name} current": data[name] for name in RESONANT})
+    return [_largest(currents) for currents in choices]
+
+
+def _largest(currents: dict[str, xr.DataArray]) -> Panel:
+    """The current, component, frequency and real or imaginary part that is largest on average."""
+    candidates = []
+    for name, current in currents.items():
+        for prefix, part in (("Re", current.real), ("Im", current.imag)):
+            part = part.transpose("component", "omega", ...)
+            sizes = np.nan_to_num(abs(part.values)).reshape(*part.shape[:2], -1).mean(-1)
+            values = part[np.unravel_index(sizes.argmax(), sizes.shape)]
+            what = f"{name} at {setting(values['omega'])}\n{prefix} "
+            title = style.with_units(what + symbol(values["component"].item()), current)
+            candidates.append((sizes.max(), Panel(title, values)))
+    return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def _map(ax: Axes, panel: Panel, names: tuple[str, ...]) -> None:
     values = panel.values.transpose(names[1], names[0])
     if panel.resolved is not None:
-        _integer_map(ax, values, panel.resolved.transpose(*values.dims).values)
+        _integer_map(ax, values, panel.resolved.transpose(*values.dims))
     elif panel.signed:
+        if panel.error is not None:  # the spikes of an unresolved curvature would set the scale
+            rough = _rough(values, panel.error)
+            values = values.where(~rough)
+            _cross(ax, rough)
         image = style.heat_map(ax, values, cmap=style.SIGNED, norm=style.signed_norm(values))
         style.colour_bar(image, ax, extend="both")
     else:
@@ -101,7 +114,7 @@ def _map(ax: Axes, panel: Panel, names: tuple[str, ...]) -> None:
     ax.set_ylabel(style.axis_label(values[names[1]]))
 
 
-def _integer_map(ax: Axes, values: xr.DataArray, resolved: np.ndarray) -> None:
+def _integer_map(ax: Axes, values: xr.DataArray, resolved: xr.DataArray) -> None:
     """A colour for each integer. Unresolved points have none, and are crossed."""
     trusted = values.where(resolved == 1)
     reach = int(np.nanmax(abs(trusted.values), initial=2))
@@ -109,9 +122,19 @@ def _integer_map(ax: Axes, values: xr.DataArray, resolved: np.ndarray) -> None:
     norm = Normalize(-reach - 0.5, reach + 0.5)
     image = style.heat_map(ax, trusted, cmap=ListedColormap(colours), norm=norm)
     style.colour_bar(image, ax, ticks=MaxNLocator(integer=True))
-    y, x = (values[dim].values for dim in values.dims)
-    rows, columns = np.nonzero(resolved == 0)
-    size = min(6.0, 100 / max(values.shape))
+    _cross(ax, resolved == 0)
+
+
+def _rough(values: xr.DataArray, error: xr.DataArray) -> xr.DataArray:
+    """Where the mesh error is a large part of the value, and of a typical one."""
+    rough = error > ROUGH * abs(values).clip(min=abs(values).median())
+    return rough.transpose(*values.dims)
+
+
+def _cross(ax: Axes, doubtful: xr.DataArray) -> None:
+    y, x = (doubtful[dim].values for dim in doubtful.dims)
+    rows, columns = np.nonzero(doubtful.values)
+    size = min(6.0, 100 / max(doubtful.shape))
     ax.plot(x[columns], y[rows], "x", color=style.INK, markersize=size, markeredgewidth=0.5)
 
 
