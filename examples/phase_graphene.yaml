@@ -10,8 +10,9 @@ drive:
   frequency: {start: 2.1, stop: 7.95, num: 40}
 
 mesh: [66, 66]          # a multiple of three, so that the Dirac points lie on it
-broadening: 0.1
+broadening: 0.2
 
 topology: true          # Chern and winding numbers, gaps and the Hall conductivity
 responses:
-  dc: {probes: [w, -w], omega: [1.0], photocurrents: true}
+  # The whole photocurrent. Its parts (photocurrents: true) need a far finer mesh near resonances.
+  dc: {probes: [w, -w], omega: [1.5], components: [yyy]}

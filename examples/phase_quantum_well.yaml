@@ -7,8 +7,8 @@ drive:
   frequency: {start: 1.6, stop: 5.5, num: 40}
 
 mesh: [64, 64]          # a gap that this mesh cannot resolve is flagged in the result
-broadening: 0.1
+broadening: 0.2
 
 topology: true          # Chern and winding numbers, gaps and the Hall conductivity
 responses:
-  dc: {probes: [w, -w], omega: [1.0], photocurrents: true}
+  dc: {probes: [w, -w], omega: [1.5], components: [yyy], photocurrents: true}
