@@ -9,8 +9,8 @@ drive:
   frequency: [2.0, 2.5, 3.0]
 
 occupation: quench      # the drive is switched on suddenly, in the ground state
-mesh: [208, 208]
-broadening: 0.07
+mesh: [192, 192]
+broadening: 0.08
 
 responses:
   linear:
