@@ -43,7 +43,8 @@ def draw(result: xr.DataTree | Path | str, folder: Path | str) -> list[Path]:
         The files written.
     """
     tree = result if isinstance(result, xr.DataTree) else floqmpi.load(result)
-    folder, written = Path(folder), []
+    folder = Path(folder)
+    written: list[Path] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with style.house_style():

@@ -47,7 +47,7 @@ def _brightest(energy: xr.DataArray, weight: xr.DataArray, peak: Peak) -> list[f
     upper, weight_above = (
         array.rename(band="to").shift(sideband=-peak.photons) for array in (energy, weight)
     )
-    fit = np.exp(-(((upper - energy - peak.omega) / DETUNING) ** 2))
+    fit = xr.apply_ufunc(np.exp, -(((upper - energy - peak.omega) / DETUNING) ** 2))
     shown = (energy["band"] != upper["to"]) & (abs(energy) < REACH) & (abs(upper) < REACH)
     score = (fit * weight * weight_above).where(shown, 0.0)
     best = dict(zip(score.dims, np.unravel_index(score.values.argmax(), score.shape), strict=True))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import cycler, rc_context
+from cycler import cycler
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
@@ -20,7 +22,7 @@ INK, GREY = "#1b1b1f", "#8a8a93"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31")
 SIGNED, POSITIVE = "RdBu_r", "viridis"
-PARTS = {"Re": np.real, "Im": np.imag}
+PARTS: dict[str, Callable[[Any], Any]] = {"Re": np.real, "Im": np.imag}
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 HALO = [withStroke(linewidth=2.5, foreground="white")]
 """Keeps a label legible where it lies on a curve."""

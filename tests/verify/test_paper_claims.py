@@ -15,14 +15,21 @@ def example(name, **changes):
     return floqmpi.run({key: value for key, value in config.items() if value is not None})
 
 
+def chain(name):
+    """With fewer frequencies and harmonics than its figure needs."""
+    spectrum = {"omega": {"start": 0.05, "stop": 8, "num": 160}, "harmonics": [0, 1], "terms": True}
+    responses = {"linear": {"probes": ["w"], **spectrum}, "shg": {"probes": ["w", "w"], **spectrum}}
+    return example(name, mesh=[1024], responses=responses)
+
+
 @pytest.fixture(scope="module")
 def quench():
-    return example("paper_chain", mesh=[1024])
+    return chain("paper_chain")
 
 
 @pytest.fixture(scope="module")
 def ideal():
-    return example("paper_chain_ideal", mesh=[1024])
+    return chain("paper_chain_ideal")
 
 
 def test_the_occupation_inverts_at_two_resonances(quench):
