@@ -13,6 +13,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,10 +21,11 @@ import numpy as np
 import plain
 import qutip
 import wannierberri
-from timing import HARMONICS, OMEGA, W, best, eigh_seconds, per_point, quantum_well, spectrum
+from timing import OMEGA, W, best, eigh_seconds, per_point, quantum_well, spectrum
 
 from floqmpi import Crystal, Drive, Floquet, builtin, read_wannier90
 from floqmpi.floquet.states import States
+from floqmpi.kernels.jit import to_lanes
 from floqmpi.response.request import Probe, Response
 
 ETA = 0.1
@@ -68,7 +70,8 @@ def driven_well() -> Iterator[Row]:
 
 def floquet_modes() -> Iterator[Row]:
     states, k = States(quantum_well()), np.random.default_rng(0).random((2**15, 2))
-    own = best(lambda: [frame.energy for frame in states.frames(k)])[0] / len(k)
+    batches = [k[i : i + states.batch] for i in range(0, len(k), states.batch)]
+    own = best(lambda: [states.problem.solve(to_lanes(states.driven.phases(x))) for x in batches])
     period = 2 * np.pi / plain.FREQUENCY
     times = np.linspace(0, period, 2 * states.sidebands + 2)
 
@@ -79,7 +82,7 @@ def floquet_modes() -> Iterator[Row]:
 
     theirs, energies = best(lambda: np.array([solve(point) for point in k[:100]]))
     difference = relative(quantum_well().modes(k[:100]).quasienergy, energies)
-    yield Row("Floquet modes", own, "QuTiP", theirs / 100, 1000, difference, 1e-4)
+    yield Row("Floquet modes", own[0] / len(k), "QuTiP", theirs / 100, 1000, difference, 1e-4)
 
 
 def as_wannierberri(crystal: Crystal) -> wannierberri.System_R:
@@ -119,7 +122,7 @@ def static(
             "shift current",
             "shift",
             Response((W, Probe(-1)), OMEGA, photocurrents=True),
-            dynamic.ShiftCurrent(sc_eta=1e-3, **shared),
+            dynamic.ShiftCurrent(sc_eta=1e-8, **shared),
         ),
     ]
     mesh = tuple(np.multiply(divisions, fft))
@@ -127,23 +130,20 @@ def static(
         own = per_point(system, [response], own_mesh, ETA, 2)[0]
         found = per_point(system, [response], mesh[:dimension], ETA, 1)[1][0][variable]
         theirs, result = best(lambda c=calculator: run_wannierberri(peer, divisions, fft, c), 2)
-        # WannierBerri's sums, without its SI factor: i sigma, and 2 / pi times the shift current.
+        # Without its SI factor, WannierBerri's shift current is -4 / pi times ours.
         tensor = result[0][(..., *[slice(dimension)] * (response.order + 1))]
         expected = tensor.reshape(len(OMEGA), -1).T / calculator.constant_factor
-        expected = expected * (1 if variable == "e" else SHIFT)
+        expected = expected * (1 if variable == "e" else -np.pi / 4)
         yield Row(
             f"{name} {work}", own, "WannierBerri", theirs / np.prod(mesh), target,
-            relative(found[:, 0], expected), 1e-2,
+            relative(found[:, 0], expected), 1e-4,
         )  # fmt: skip
-
-
-SHIFT = np.pi / 2
 
 
 def run_wannierberri(
     system: wannierberri.System_R, divisions: tuple, fft: tuple, calculator: object
 ) -> np.ndarray:
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quiet():
+    with quiet():
         grid = wannierberri.Grid(system, NKdiv=divisions, NKFFT=fft, use_symmetry=False)
         options = {"use_irred_kpt": False, "symmetrize": False, "parallel": False}
         return wannierberri.run(system, grid, {"x": calculator}, **options).results["x"].data
@@ -151,7 +151,13 @@ def run_wannierberri(
 
 @contextlib.contextmanager
 def quiet() -> Iterator[None]:
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    """WannierBerri prints, warns and writes logs into the working directory."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()),
+        warnings.catch_warnings(action="ignore"),
+    ):
         yield
 
 
@@ -170,27 +176,39 @@ def gallium_arsenide(folder: Path) -> Iterator[Row]:
         peer = wannierberri.System_R.from_tb_dat(str(path), berry=True)
     crystal = read_wannier90(path)
     fermi_energy = crystal.energies([[0, 0, 0]])[0, 7:9].mean()
-    system = Floquet(crystal, fermi_energy=fermi_energy, degeneracy=1e-4)
-    yield from static("GaAs", system, peer, ((24, 24, 24), ((2, 2, 2), (5, 5, 5))), 5)
+
+    # At degenerate k the shift current depends on how each code groups the bands. So both meshes
+    # are moved off the lines of symmetry, by a phase on each hopping.
+    def phases(cells: np.ndarray, like: np.ndarray) -> np.ndarray:
+        return np.exp(1j * cells @ [0.11, 0.23, 0.37]).reshape(-1, *[1] * (like.ndim - 1))
+
+    for name in ("Ham", "AA"):
+        matrix = peer.get_R_mat(name)
+        matrix *= phases(peer.rvec.iRvec, matrix)
+    moved = [x * phases(crystal.cells, x) for x in (crystal.hamiltonian, crystal.position)]
+    crystal = replace(crystal, hamiltonian=moved[0], position=moved[1])
+    system = Floquet(crystal, fermi_energy=fermi_energy)
+    yield from static("GaAs", system, peer, ((20, 20, 20), ((2, 2, 2), (5, 5, 5))), 5)
 
 
 def boron_nitride(folder: Path) -> Iterator[Row]:
-    crystal = read_wannier90(folder / "hBN" / "hBN_tb.dat")
-    system = Floquet(crystal, Drive(0.15, 3.0, [1, 1j, 0]), fermi_energy=-1.5)
-    responses = [spectrum(order, terms=False) for order in (1, 2)]
-    own = per_point(system, responses, (36, 36, 1), ETA, 2)[0]
-    rows = crystal.bands * (2 * system.sideband_count + 1)
-    difference = against_dense(system, responses, (4, 4, 1), ETA)
-    peer, theirs = f"eigh of {rows} rows", eigh_seconds(rows, 20)
-    yield Row("Driven hBN, linear and SHG", own, peer, theirs, 1, difference, 1e-6)
+    whole = read_wannier90(folder / "hBN" / "hBN_tb.dat")
+    responses = [Response((W,) * order, OMEGA) for order in (1, 2)]
+    for name, crystal in [("centres", replace(whole, position=None)), ("position matrix", whole)]:
+        system = Floquet(crystal, Drive(0.15, 3.0, [1, 1j, 0]), fermi_energy=-1.5)
+        own = per_point(system, responses, (32, 32, 1), ETA, 2)[0]
+        rows = crystal.bands * (2 * system.sideband_count + 1)
+        difference = against_dense(system, responses, (4, 4, 1), ETA)
+        peer, theirs = f"eigh of {rows} rows", eigh_seconds(rows, 20)
+        yield Row(f"Driven hBN with {name}, linear and SHG", own, peer, theirs, 1, difference, 1e-6)
 
 
 def third_harmonic() -> Iterator[Row]:
-    response = spectrum(3, terms=False)
-    own = per_point(quantum_well(), [response], (24, 24), repeats=2)[0]
+    response = Response((W,) * 3, OMEGA)
+    own = per_point(quantum_well(), [response], (32, 32), repeats=2)[0]
     found = per_point(quantum_well(), [response], (4, 4), repeats=1)[1][0]["total"]
     k = 2 * np.pi * np.stack(np.mgrid[:4, :4] / 4, axis=-1).reshape(-1, 2)
-    theirs, terms = best(lambda: [plain.third_harmonic(q, OMEGA + 0.05j, HARMONICS) for q in k])
+    theirs, terms = best(lambda: [plain.third_harmonic(q, OMEGA + 0.05j, (0,)) for q in k])
     difference = relative(found, np.mean(terms, axis=0))
     yield Row("Quantum well, THG totals", own, "plain NumPy", theirs / len(k), 20, difference, 1e-6)
 
@@ -198,7 +216,10 @@ def third_harmonic() -> Iterator[Row]:
 def main() -> int:
     parts = [driven_well(), floquet_modes(), two_bands()]
     if len(sys.argv) > 1:
-        parts += [gallium_arsenide(Path(sys.argv[1])), boron_nitride(Path(sys.argv[1]))]
+        parts += [
+            gallium_arsenide(Path(sys.argv[1]).resolve()),
+            boron_nitride(Path(sys.argv[1]).resolve()),
+        ]
     print(
         "| Work per k-point | floqmpi (us) | Peer | Its time (us) | Ratio | Target | Difference |"
     )

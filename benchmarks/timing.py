@@ -39,9 +39,9 @@ def quantum_well(**settings: Any) -> Floquet:
     return Floquet(builtin("quantum_well"), Drive(0.35, 2.5), **settings)
 
 
-def spectrum(order: int, omega: np.ndarray = OMEGA, terms: bool = True) -> Response:
-    """Harmonic generation with all components."""
-    return Response((W,) * order, omega, harmonics=HARMONICS, terms=terms)
+def spectrum(order: int, omega: np.ndarray = OMEGA) -> Response:
+    """Harmonic generation with all components and terms, at three harmonics."""
+    return Response((W,) * order, omega, harmonics=HARMONICS, terms=True)
 
 
 def per_point(

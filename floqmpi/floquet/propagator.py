@@ -17,13 +17,12 @@ import numpy as np
 
 from floqmpi.kernels.bloch import Table
 from floqmpi.kernels.jacobi import diagonalise
-from floqmpi.kernels.jit import lanes
+from floqmpi.kernels.jit import lanes, planar
 from floqmpi.kernels.series import dagger, product
-from floqmpi.kernels.taylor import propagate, unwind
+from floqmpi.kernels.taylor import STEP_ERROR, Steps, propagate, unwind
 from floqmpi.model.driven import HAMILTONIAN, DrivenCrystal
 
-_STEP_ERROR = 1e-13
-_MAX_ORDER = 28
+_MAX_ORDER = 30
 DEGENERATE = 1e-10
 """Quasienergies closer than this many Omega are equal, as far as a solver can tell."""
 CENTRING = 0.5 + 1e-3 * math.sqrt(2)
@@ -47,36 +46,8 @@ class Propagator:
         norms[self.steady] = max(radius - norms[harmonics != 0].sum(), 0)
 
         self.count = _smooth_count(2 * sidebands + 1, driven.has_steps)
-        refinement, order = self._plan(norms, harmonics)
-        times = np.arange(self.count * refinement + 1) / (self.count * refinement)
-        edges = np.union1d(times, windows)
-        start, length = edges[:-1, None], np.diff(edges)[:, None]
-        middle = start + length / 2
-        on = (windows[:, 0] < middle) & (middle < windows[:, 1])
-        first = -1j * self.period * length * on * np.exp(-2j * np.pi * harmonics * start)
-        self.weights = first[:, None] * _exponential(-2j * np.pi * harmonics * length, order)
-        self.sampled = np.full(len(start), -1)
-        self.sampled[np.searchsorted(edges, times[:-1:refinement])] = np.arange(self.count)
-
-    def _plan(self, norms: np.ndarray, harmonics: np.ndarray) -> tuple[int, int]:
-        """The cheapest number of steps per sample, with the order that it needs.
-
-        The series of y' = sum_b |H_b| exp(|h_b| Omega t) y bounds that of U term by term.
-        """
-        plans: list[tuple[int, int, int]] = []
-        refinement = 1
-        while len(plans) < 4:
-            step = 1 / (self.count * refinement)
-            growth = _exponential(2 * np.pi * step * abs(harmonics)[None], _MAX_ORDER)[0]
-            generator = self.period * step * growth @ norms
-            terms = [1.0]
-            while len(terms) <= _MAX_ORDER and (len(terms) < 3 or terms[-1] > _STEP_ERROR):
-                terms.append(generator[: len(terms)] @ terms[::-1] / len(terms))
-            if terms[-1] <= _STEP_ERROR:
-                order = max(len(terms) - 2, 2)
-                plans.append((refinement * order * (order + 6), refinement, order))
-            refinement += 1 + refinement // 4
-        return min(plans)[1:]
+        density, order = _plan(self.period * norms, harmonics)
+        self.steps = _steps(density, order, self.count, self.period, harmonics, windows)
 
     def __call__(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The `energy` and `vectors` of a `Frame`, given exp(ik.R)."""
@@ -86,8 +57,8 @@ class Propagator:
         parts[:, self.steady, diagonal, diagonal] -= self.centre
         samples = lanes(blocks, self.count, size, size)
         whole, action = lanes(blocks, 1, size, size), lanes(blocks, 1, size, size)
-        scratch = lanes(3, self.weights.shape[1] + 1, size, size)
-        propagate(parts, self.weights, self.sampled, samples, whole, action, scratch)
+        scratch = planar(4, max(self.steps.weights.shape[1:]) + 7, size, size)
+        propagate(parts, self.steps, samples, whole, action, scratch)
 
         values, start = diagonalise(whole)
         action = product(dagger(start), product(action, start))
@@ -100,7 +71,7 @@ class Propagator:
         turns = -np.angle(values) / (2 * np.pi)
         turns += np.floor(mean / (2 * np.pi) - turns + CENTRING)
 
-        unwind(samples, start, np.exp(2j * np.pi / self.count * turns), scratch)
+        unwind(samples, start, np.exp(2j * np.pi / self.count * turns), lanes(1, size, size))
         return self.centre + self.frequency * turns, self._transform(samples)
 
     def _transform(self, samples: np.ndarray) -> np.ndarray:
@@ -111,6 +82,45 @@ class Propagator:
         waves = np.exp(2j * np.pi / self.count * np.outer(n, np.arange(self.count))) / self.count
         flat = waves @ samples.reshape(len(samples), self.count, -1)
         return flat.reshape(len(samples), len(n), *samples.shape[2:])
+
+
+def _plan(norms: np.ndarray, harmonics: np.ndarray) -> tuple[int, int]:
+    """The cheapest number of steps in a period, with the order that it needs, given T |H_b|.
+
+    The series of y' = sum_b |H_b| exp(|h_b| Omega t) y bounds that of U term by term.
+    """
+    plans: list[tuple[int, int, int]] = []
+    steps = 1 + int(norms.sum() / 8)
+    while len(plans) < 6:
+        growth = _exponential(np.pi / steps * abs(harmonics)[None], _MAX_ORDER)[0]
+        generator = growth @ norms / (2 * steps)
+        terms = [1.0]
+        while len(terms) <= _MAX_ORDER and (len(terms) < 3 or terms[-1] > STEP_ERROR):
+            terms.append(generator[: len(terms)] @ terms[::-1] / len(terms))
+        if terms[-1] <= STEP_ERROR:
+            order = max(len(terms) - 2, 2)
+            plans.append((steps * order * (order + 6), steps, order))
+        steps += 1 + steps // 4
+    return min(plans)[1:]
+
+
+def _steps(
+    density: int, order: int, count: int, period: float, harmonics: np.ndarray, windows: np.ndarray
+) -> Steps:
+    """Steps of at most T / density that straddle no jump of H, and `count` samples in them."""
+    jumps, times = np.unique(windows), np.arange(count) / count
+    lengths = np.diff(jumps)
+    cuts = np.ceil(density * lengths).astype(int)
+    radius = np.repeat(lengths / cuts / 2, cuts)
+    middle = np.cumsum(2 * radius) - radius
+    on = (windows[:, 0] < middle[:, None]) & (middle[:, None] < windows[:, 1])
+    first = -1j * period * radius[:, None] * on * np.exp(-2j * np.pi * np.outer(middle, harmonics))
+    weights = first[:, None] * _exponential(-2j * np.pi * np.outer(radius, harmonics), order)
+    step = np.searchsorted(middle + radius, times)
+    stretch = np.repeat(np.arange(len(cuts)), cuts)[step]
+    shares = lengths[stretch] / np.bincount(stretch)[stretch] / radius[step]
+    firsts = np.searchsorted(step, np.arange(len(middle) + 1))
+    return Steps(weights, firsts, (times - middle[step]) / radius[step], shares)
 
 
 def _smooth_count(least: int, kinked: bool) -> int:

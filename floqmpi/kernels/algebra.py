@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from floqmpi.kernels.jit import compiled
+from floqmpi.kernels.jit import ONE, TWO, ZERO, compiled, inlined
 from floqmpi.kernels.lanes import conj, fabs, fill, load, norm2, store, times_i, where
 from floqmpi.kernels.series import adjoint, multiply
 
@@ -33,11 +33,11 @@ def rotate(
     roots: np.ndarray,
 ) -> None:
     """out = phi^dagger x phi for a Hermitian x, of which half the harmonics give the rest."""
-    sidebands, centre, zero = len(modes) // 2, len(out) // 2, np.int64(0)
+    sidebands, centre = len(modes) // 2, len(out) // 2
     middle = min(x_reach, reach) + sidebands
     multiply(x, x_reach, modes, sidebands, spare, -middle, middle, times, roots)
-    multiply(modes_dagger, sidebands, spare, middle, out, zero, reach, times, roots)
-    adjoint(out, zero + 1, reach, out)
+    multiply(modes_dagger, sidebands, spare, middle, out, ZERO, reach, times, roots)
+    adjoint(out, ONE, reach, out)
     for a in range(x.shape[1]):
         for b in range(a + 1):
             mean = 0.5 * (load(out, (centre, a, b)) + conj(load(out, (centre, b, a))))
@@ -70,6 +70,16 @@ def bracket(
 
 
 @compiled
+def occupy(x: np.ndarray, reach: int, occupation: np.ndarray, out: np.ndarray) -> None:
+    """out = i [x, rho0], whose elements are i x_ab (f_b - f_a)."""
+    for a in range(x.shape[1]):
+        for b in range(x.shape[1]):
+            step = load(occupation, (b,)) - load(occupation, (a,))
+            for h in range(len(x) // 2 - reach, len(x) // 2 + reach + 1):
+                store(out, (h, a, b), step * times_i(load(x, (h, a, b))))
+
+
+@compiled
 def clear(x: np.ndarray, reach: int) -> None:
     """x = 0."""
     for e in range((2 * reach + 1) * x.shape[1] ** 2):
@@ -77,11 +87,12 @@ def clear(x: np.ndarray, reach: int) -> None:
 
 
 @compiled
-def add(x: np.ndarray, reach: int, scale: complex, out: np.ndarray) -> None:
-    """out += scale * x."""
+def add(x: np.ndarray, reach: int, scale: complex, onto: bool, out: np.ndarray) -> None:
+    """out = scale * x, added `onto` what is there or not."""
     first = len(x) // 2 - reach
     for e in range((2 * reach + 1) * x.shape[1] ** 2):
-        store(out, (first, 0, e), load(out, (first, 0, e)) + scale * load(x, (first, 0, e)))
+        before = load(out, (first, 0, e)) if onto else fill(0j)
+        store(out, (first, 0, e), before + scale * load(x, (first, 0, e)))
 
 
 @compiled
@@ -152,18 +163,25 @@ def select_photons(
                 store(out, (centre + h, a, b), where(j > photons - 0.5, value, 0j))
 
 
+@inlined
+def _trace(x: np.ndarray, y: np.ndarray, n: int, low: int, high: int, size: int) -> Any:
+    centre, upper, lower = len(x) // 2, fill(0j), fill(0j)
+    for h in range(low, high + 1):
+        i, j = (centre + n - h) * size**2, (centre + h) * size**2
+        for a in range(size):
+            for b in range(size):
+                term = load(x, (0, 0, i + b * size + a)) * load(y, (0, 0, j + a * size + b))
+                upper, lower = lower, upper + term  # two sums hide the latency of one
+    return upper + lower
+
+
 @compiled
 def trace(x: np.ndarray, x_reach: int, y: np.ndarray, y_reach: int, n: int) -> Any:
-    """Harmonic n of Tr(x y)."""
-    centre, size = len(x) // 2, x.shape[1]
-    upper, lower = fill(0j), fill(0j)
-    for h in range(max(-y_reach, n - x_reach), min(y_reach, n + x_reach) + 1):
-        for a in range(size):
-            upper += load(x, (centre + n - h, a, a)) * load(y, (centre + h, a, a))
-            for b in range(a):
-                lower += load(x, (centre + n - h, b, a)) * load(y, (centre + h, a, b))
-                upper += load(x, (centre + n - h, a, b)) * load(y, (centre + h, b, a))
-    return upper + lower
+    """Harmonic n of Tr(x y), unrolled for two bands."""
+    low, high = max(-y_reach, n - x_reach), min(y_reach, n + x_reach)
+    if x.shape[1] == 2:
+        return _trace(x, y, n, low, high, TWO)
+    return _trace(x, y, n, low, high, x.shape[1])
 
 
 @compiled

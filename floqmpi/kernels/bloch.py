@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floqmpi.kernels.jit import compiled, kernel, lanes
+from floqmpi.kernels.jit import ZERO, compiled, kernel, lanes
 from floqmpi.kernels.lanes import fill, load, store
 
 
@@ -44,7 +44,7 @@ def _bloch_sums(
 ) -> None:
     """`bloch_sum` for every block of k-points."""
     for block in range(len(out)):
-        bloch_sum(phases[block], rows, cells, values, out[block], np.int64(0), out.shape[1])
+        bloch_sum(phases[block], rows, cells, values, out[block], ZERO, out.shape[1])
 
 
 class Table(NamedTuple):

@@ -1,4 +1,4 @@
-"""The two decorators of compiled code, and the array types of its signatures."""
+"""The decorators of compiled code, and the array types of its signatures."""
 
 from __future__ import annotations
 
@@ -9,21 +9,37 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.typing import DTypeLike
 
-from floqmpi.kernels.lanes import WIDTH
+from floqmpi.kernels.lanes import PLANAR, WIDTH
 from floqmpi.kernels.warm import warm
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they need no reference counts.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SCALARS = {"c": numba.complex128, "f": numba.float64, "i": numba.int64}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SCALARS = {
+    "c": numba.complex128,
+    "f": numba.float64,
+    "i": numba.int64,
+    "p": numba.from_dtype(PLANAR),
+}
 _KERNELS: list[tuple[Any, tuple[Any, ...]]] = []
+
+# Numba compiles a function anew for each literal that is passed to it, but not for these.
+ZERO, ONE, TWO = cast(list[int], list(np.arange(3)))
+NO, YES = cast(list[bool], [np.False_, np.True_])
+_njit: Any = numba.njit
 
 
 def compiled(function: Function) -> Function:
     """Mark a function that only compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Like `compiled`, but copied into each caller, so that constant sizes unroll its loops."""
+    return cast(Function, _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 def _parse(*parts: Any) -> list[Any]:
@@ -41,12 +57,12 @@ def _parse(*parts: Any) -> list[Any]:
 def kernel(*arguments: Any) -> Callable[[Function], Function]:
     """Mark a function that Python calls, and give its argument types.
 
-    "c5 f i" is a C-ordered complex array of five axes, a float and an integer. A named tuple is
-    its class followed by the types of its fields.
+    "c5 f i" is a C-ordered complex array of five axes, a float and an integer; p is `PLANAR`. A
+    named tuple is its class followed by the types of its fields.
     """
 
     def decorate(function: Function) -> Function:
-        dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher = _njit(**_OPTIONS)(function)
         _KERNELS.append((dispatcher, tuple(_parse(*arguments))))
 
         def call(*args: Any) -> Any:
@@ -72,12 +88,17 @@ def compile_all(folder: Path) -> None:
         dispatcher.disable_compile()
 
 
-def lanes(*shape: int, dtype: type = complex) -> np.ndarray:
+def lanes(*shape: int, dtype: DTypeLike = complex) -> np.ndarray:
     """An unset array with lanes as a further axis, aligned with the cache lines."""
     size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     start = -raw.__array_interface__["data"][0] % 64
     return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)
+
+
+def planar(*shape: int) -> np.ndarray:
+    """An unset complex array of lanes that only kernels may read."""
+    return lanes(*shape, dtype=PLANAR)
 
 
 def to_lanes(x: np.ndarray) -> np.ndarray:

@@ -4,6 +4,9 @@ Every array that a kernel reads has a last axis of length `WIDTH`, one entry per
 `load(x, (h, a, b))` gives `x[h, a, b, :]` as a real or complex `Lanes`, which takes the usual
 arithmetic, also with plain numbers. A complex value is held as two vectors, so a complex product
 is four fused multiply-adds. Indices are neither checked nor wrapped.
+
+An array that only kernels see has the type `PLANAR` in place of complex. It keeps those two vectors
+as they are, which saves sorting them at every load and store.
 """
 
 from __future__ import annotations
@@ -12,18 +15,21 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 4
+PLANAR = np.dtype([("first", float), ("second", float)])
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _PAIRS = ir.VectorType(ir.DoubleType(), 2 * WIDTH)
 _FLAGS = ("contract", "reassoc", "nsz")
 # Lanes sit in registers in the order 0 2 1 3, which splits complex pairs in two instructions.
 _ORDER = [0, 2, 1, 3]
+_intrinsic: Any = intrinsic  # callers do not pass its first argument, whatever Numba's types say
 
 
 class Lanes(types.Type):
@@ -69,7 +75,8 @@ def _join(builder: Any, parts: list[Any]) -> Any:
 
 
 def _widest(*kinds: Any) -> Lanes:
-    return COMPLEX if any(k == COMPLEX or isinstance(k, types.Complex) for k in kinds) else REAL
+    wide = (k == COMPLEX or isinstance(k, types.Complex | types.Record) for k in kinds)
+    return COMPLEX if any(wide) else REAL
 
 
 def _add(b: Any, x: list[Any], y: list[Any]) -> list[Any]:
@@ -135,7 +142,7 @@ def _function(emit: Callable[..., list[Any]], result: Any = None) -> Any:
 
         return (result or _widest(x))(x), lower
 
-    return intrinsic(typed)
+    return _intrinsic(typed)
 
 
 def _llvm(name: str) -> Any:
@@ -161,7 +168,7 @@ any_of = _function(_any, types.boolean)
 sqrt, floor, fabs = _llvm("sqrt"), _llvm("floor"), _llvm("fabs")
 
 
-@intrinsic
+@_intrinsic
 def where(_: Any, mask: Any, x: Any, y: Any) -> Any:
     """x in the lanes where the mask holds and y in the others; both real or both complex."""
 
@@ -191,11 +198,18 @@ def _address(context: Any, builder: Any, sig: Any, args: Any, tail: int) -> Any:
     )
 
 
+def _places(array: Any) -> list[int]:
+    """Where in memory the real and the imaginary part of each entry of a register lie."""
+    if isinstance(array.dtype, types.Record):
+        return [i + p * WIDTH for i in range(WIDTH) for p in (0, 1)]
+    return [2 * i + p for i in _ORDER for p in (0, 1)]
+
+
 def _is_indexed(array: Any, index: Any, tail: int) -> bool:
     return array.layout == "C" and array.ndim == len(index) + tail
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """array[index], the lanes along its last axis."""
 
@@ -203,20 +217,21 @@ def load(_: Any, array: Any, index: Any) -> Any:
         x = builder.load(_address(context, builder, sig, args, 1), align=8)
         if sig.return_type == REAL:
             return _shuffle(builder, x, x, _ORDER)
-        return _join(
-            builder, [_shuffle(builder, x, x, [2 * i + p for i in _ORDER]) for p in (0, 1)]
-        )
+        places = _places(array)
+        return _join(builder, [_shuffle(builder, x, x, places[p::2]) for p in (0, 1)])
 
     return (_widest(array.dtype)(array, index), lower) if _is_indexed(array, index, 1) else None
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """array[index] = value."""
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> None:
         parts = _split(context, builder, args[2], value)
-        order = [i + p * WIDTH for i in _ORDER for p in range(len(parts))]
+        order = _ORDER
+        if len(parts) == 2:
+            order = [i // 2 + i % 2 * WIDTH for i in np.argsort(_places(array)).tolist()]
         x = _shuffle(builder, parts[0], parts[-1], order)
         builder.store(x, _address(context, builder, sig, args, 1), align=8)
 
@@ -224,16 +239,25 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.void(array, index, value), lower) if fits else None
 
 
-@intrinsic
-def add_scaled(_: Any, target: Any, at: Any, source: Any, start: Any, factor: Any) -> Any:
-    """Add factor * WIDTH consecutive reals of `source` to as many of `target`."""
+@_intrinsic
+def by_lane(_: Any, x: Any, y: Any) -> Any:
+    """For each of the lanes, the reals (Re x, Im x, Re y, Im y): for `add_to` alone."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        parts = [_split(context, builder, value, COMPLEX) for value in args]
+        wide = [_shuffle(builder, re, im, [*range(2 * WIDTH)]) for re, im in parts]
+        rows = [_shuffle(builder, wide[0], wide[1], [*range(i, 4 * WIDTH, WIDTH)]) for i in _ORDER]
+        return context.make_tuple(builder, sig.return_type, rows)
+
+    return types.UniTuple(REAL, WIDTH)(x, y), lower
+
+
+@_intrinsic
+def add_to(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Add to WIDTH consecutive reals from array[index] on."""
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> None:
         to = _address(context, builder, sig, args, 0)
-        of = _address(context, builder, types.void(source, start), args[2:], 0)
-        scale = _split(context, builder, args[4], factor)
-        term = _multiply(builder, [builder.load(of, align=8)], scale)
-        builder.store(_add(builder, [builder.load(to, align=8)], term)[0], to, align=8)
+        builder.store(_add(builder, [builder.load(to, align=8)], [args[2]])[0], to, align=8)
 
-    fits = _is_indexed(target, at, 0) and _is_indexed(source, start, 0)
-    return (types.void(target, at, source, start, factor), lower) if fits else None
+    return (types.void(array, index, value), lower) if _is_indexed(array, index, 0) else None

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floqmpi.kernels import algebra, pair, spread
+from floqmpi.kernels import algebra, pair, samples, spread
 from floqmpi.kernels.bloch import bloch_sum
-from floqmpi.kernels.jit import compiled, kernel
+from floqmpi.kernels.jit import NO, ONE, YES, ZERO, compiled, kernel
 from floqmpi.kernels.lanes import load, store
-from floqmpi.kernels.series import adjoint
+from floqmpi.kernels.series import adjoint, copy
 
-FIELD, ROTATE, STATE, BRACKET, SUM, SELECT, RESOLVE, TRACE, SPLIT, SPREAD = range(10)
+FIELD, ROTATE, STATE, OCCUPY, BRACKET, SUM, SELECT, RESOLVE, TRACE, SPLIT, SPREAD = range(11)
+TRANSFORM, SAMPLED_ROTATE, SAMPLED_BRACKET = range(11, 14)
 
 
 class Code(NamedTuple):
@@ -35,7 +36,7 @@ class Numbers(NamedTuple):
     grids: np.ndarray  # for each SPREAD: (spread, 7)
     sheets: np.ndarray  # and its sheet's start and width: (spread, 2)
     fields: np.ndarray  # each field's first row and reach: (field, 2)
-    rows: np.ndarray  # the tables of all fields, as one
+    rows: np.ndarray  # the tables of the harmonics h >= 0 of all fields, as one
     cells: np.ndarray
     values: np.ndarray
     frequency: float
@@ -60,10 +61,14 @@ class Room(NamedTuple):
 
     work: np.ndarray  # (slot, h, a, b, lane)
     reach: np.ndarray  # (slot,)
-    dagger: np.ndarray
+    phases: np.ndarray
+    modes: np.ndarray  # phi: as samples if the code takes any, or else as harmonics
+    dagger: np.ndarray  # phi^dagger, likewise
     spare: np.ndarray
     times: np.ndarray
     roots: np.ndarray
+    waves: np.ndarray  # empty if the code takes no samples
+    folded: np.ndarray
     pairs: pair.Scratch
     poles: spread.Scratch
 
@@ -77,10 +82,11 @@ def _make(
     out = work[op[1]]
     if kind == FIELD:
         rows, extent = given.rows[given.fields[op[2], 0] :], given.fields[op[2], 1]
-        bloch_sum(k.phases, rows, given.cells, given.values, out, centre - extent, 2 * extent + 1)
+        bloch_sum(room.phases, rows, given.cells, given.values, out, centre, extent + 1)
+        adjoint(out, ONE, extent, out)
         return extent
     if kind == STATE:
-        algebra.clear(out, np.int64(0))
+        algebra.clear(out, ZERO)
         for a in range(len(k.occupation)):
             store(out, (centre, a, a), load(k.occupation, (a,)) + 0j)
         return 0
@@ -88,15 +94,17 @@ def _make(
         extent = given.reach if op[4] else 0
         for row in range(op[2], op[3]):
             extent = max(extent, reach[code.lists[row, 0]])
-        algebra.clear(out, extent)
+        ragged = op[2] == op[3] or reach[code.lists[op[2], 0]] < extent
+        if ragged:
+            algebra.clear(out, extent)
         for row in range(op[2], op[3]):
-            slot = code.lists[row, 0]
-            algebra.add(work[slot], reach[slot], scalars[code.lists[row, 1]], out)
+            slot, scale = code.lists[row, 0], scalars[code.lists[row, 1]]
+            algebra.add(work[slot], reach[slot], scale, ragged or row > op[2], out)
         return extent
     x, extent = work[op[2]], reach[op[2]]
     if kind == ROTATE:
         algebra.rotate(
-            x, extent, k.vectors, room.dagger, out, given.reach, room.spare, room.times, room.roots
+            x, extent, room.modes, room.dagger, out, given.reach, room.spare, room.times, room.roots
         )
         return given.reach
     if kind == BRACKET:
@@ -106,7 +114,9 @@ def _make(
             x, extent, y, other, op[4] == 1, out, most, room.spare, room.times, room.roots
         )
         return most
-    if kind == RESOLVE:
+    if kind == OCCUPY:
+        algebra.occupy(x, extent, k.occupation, out)
+    elif kind == RESOLVE:
         algebra.resolve(x, extent, scalars[op[3]], k.energy, given.frequency, out)
     elif op[3] >= algebra.PHOTON:
         more = op[3] == algebra.PHOTON_OR_MORE
@@ -117,6 +127,36 @@ def _make(
         extent = 0 if op[3] == algebra.RESONANT else extent
         algebra.select(x, extent, op[3], k.energy, given.frequency, given.degeneracy, out)
     return extent
+
+
+@compiled
+def _sample(op: np.ndarray, reach: int, room: Room) -> None:
+    """Do an operation that makes or takes samples."""
+    out, x = room.work[op[1]], room.work[op[2]]
+    if op[0] == TRANSFORM:
+        extent = room.reach[op[2]]
+        samples.transform(x, extent, op[3] == 1, op[4] == 1, out, room.waves, room.folded)
+    elif op[0] == SAMPLED_ROTATE:
+        samples.multiply(x, room.modes, NO, room.spare, reach)
+        samples.multiply(room.dagger, room.spare, NO, out, reach)
+        samples.add_adjoint(out, 0.5 + 0j, reach)
+    else:
+        samples.multiply(x, room.work[op[3]], op[4] == 0, out, reach)
+        if op[4]:  # y x is the adjoint of x y
+            samples.add_adjoint(out, 1j, reach)
+
+
+@compiled
+def _take_block(k: Block, room: Room) -> None:
+    """Set the phases, phi and its adjoint, in the form that the code takes them."""
+    for cell in range(len(k.phases)):
+        store(room.phases, (cell,), load(k.phases, (cell,)))
+    sidebands = len(k.vectors) // 2
+    copy(k.vectors, room.modes)
+    adjoint(room.modes, -sidebands, sidebands, room.dagger)
+    if len(room.waves):
+        for x in (room.modes, room.dagger):
+            samples.transform(x, sidebands, YES, NO, x, room.waves, room.folded)
 
 
 @compiled
@@ -143,27 +183,27 @@ def _spread(
     )  # fmt: skip
 
 
-_PAIRS = pair.Scratch, "c3 f2 c3 c3 i1 c3 f5"
-_POLES = spread.Scratch, "c2 f2 f2 f4"
+_PAIRS = pair.Scratch, "p3 f2 p3 p3 i1 p3 f5"
+_POLES = spread.Scratch, "p3 f2 f4"
 
 
 @kernel(
     (Code, "i2 i2 i2 i1"),
     (Numbers, "c1 f2 i2 i2 i1 i1 c1 f f f i i"),
     (Block, "c3 f3 f3 c5 f3"),
-    (Room, "c5 i1 c4 c4 c5 c1", _PAIRS, _POLES),
+    (Room, "p5 i1 p2 p4 p4 p4 p5 c1 f3 p3", _PAIRS, _POLES),
     "c3 f1",
 )
 def run(
     code: Code, given: Numbers, batch: Block, room: Room, traces: np.ndarray, poles: np.ndarray
 ) -> None:
     """Add each block's traces to `traces`, (1 or block, trace, lane), and its poles to `poles`."""
-    work, reach, sidebands = room.work, room.reach, batch.vectors.shape[1] // 2
+    work, reach = room.work, room.reach
     for i in range(len(batch.energy)):
         k = Block(
             batch.phases[i], batch.energy[i], batch.zone[i], batch.vectors[i], batch.occupation[i]
         )
-        adjoint(k.vectors, -sidebands, sidebands, room.dagger)
+        _take_block(k, room)
         for section in code.sections:
             for repeat in range(section[2]):
                 scalars = given.scalars[section[3] + repeat * section[5] :]
@@ -177,5 +217,8 @@ def run(
                         _split(op, code, given, k, room)
                     elif op[0] == SPREAD:
                         _spread(op, code, given, k, room, poles)
+                    elif op[0] >= TRANSFORM:
+                        _sample(op, given.reach, room)
+                        reach[op[1]] = given.reach
                     else:
                         reach[op[1]] = _make(op, code, given, scalars, k, room)

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqmpi.kernels.algebra import clear, measure
-from floqmpi.kernels.jit import compiled, lanes
+from floqmpi.kernels.jit import compiled, lanes, planar
 from floqmpi.kernels.lanes import any_of, conj, fill, load, norm2, store, times_i, where
 
 _NEGLIGIBLE = 1e-22  # |A B C|^2, relative to the largest
@@ -43,12 +43,12 @@ def scratch(entries: int, inner: int, reach: int, size: int) -> Scratch:
     """For lists of so many A, and so many B or C."""
     count = (2 * reach + 1) * size
     return Scratch(
-        lanes(entries, count),
+        planar(entries, count),
         lanes(count, dtype=float),
-        lanes(inner, count),
-        lanes(inner, count),
+        planar(inner, count),
+        planar(inner, count),
         np.zeros(count, np.int64),
-        lanes(inner**2, count),
+        planar(inner**2, count),
         lanes(2, 2 * reach + 1, size, size, dtype=float),
     )
 

@@ -7,11 +7,54 @@ use; what lies beyond is never read.
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 
-from floqmpi.kernels.jit import compiled, kernel, lanes
+from floqmpi.kernels.jit import ONE, TWO, compiled, inlined, kernel, lanes, planar
 from floqmpi.kernels.lanes import conj, fill, load, store
+
+
+@inlined
+def tile(
+    x: np.ndarray, row: int, row1: int, y: np.ndarray, col: int, col1: int, size: int, sums: Any
+) -> Any:
+    """Add two rows times two columns, given by the flat index of their start, to four sums."""
+    s00, s01, s10, s11 = sums
+    for c in range(size):
+        x0, x1 = load(x, (0, 0, row + c)), load(x, (0, 0, row1 + c))
+        y0 = load(y, (0, 0, col + c * size))
+        s00 += x0 * y0
+        s10 += x1 * y0
+        y1 = load(y, (0, 0, col1 + c * size))
+        s01 += x0 * y1
+        s11 += x1 * y1
+    return s00, s01, s10, s11
+
+
+@inlined
+def _convolve(
+    x: np.ndarray,
+    first: int,
+    y: np.ndarray,
+    last: int,
+    count: int,
+    scale: complex,
+    out: np.ndarray,
+    at: int,
+    size: int,
+) -> None:
+    for a in range(0, size, 2):
+        row, row1 = a * size, min(a + 1, size - 1) * size
+        for b in range(0, size, 2):
+            b1, s = min(b + 1, size - 1), (fill(0j), fill(0j), fill(0j), fill(0j))
+            for m in range(count):
+                i, j = (first + m) * size**2, (last - m) * size**2
+                s = tile(x, i + row, i + row1, y, j + b, j + b1, size, s)
+            store(out, (0, 0, at * size**2 + row + b), scale * s[0])
+            store(out, (0, 0, at * size**2 + row + b1), scale * s[1])
+            store(out, (0, 0, at * size**2 + row1 + b), scale * s[2])
+            store(out, (0, 0, at * size**2 + row1 + b1), scale * s[3])
 
 
 @compiled
@@ -25,26 +68,11 @@ def convolve(
     out: np.ndarray,
     at: int,
 ) -> None:
-    """out[at] = scale * sum_(m < count) x[first + m] @ y[last - m], in tiles of 2 x 2."""
-    size = x.shape[1]
-    for a in range(0, size, 2):
-        a1 = min(a + 1, size - 1)
-        for b in range(0, size, 2):
-            b1 = min(b + 1, size - 1)
-            s00, s01, s10, s11 = fill(0j), fill(0j), fill(0j), fill(0j)
-            for m in range(count):
-                for c in range(size):
-                    x0, x1 = load(x, (first + m, a, c)), load(x, (first + m, a1, c))
-                    y0 = load(y, (last - m, c, b))
-                    s00 += x0 * y0
-                    s10 += x1 * y0
-                    y1 = load(y, (last - m, c, b1))
-                    s01 += x0 * y1
-                    s11 += x1 * y1
-            store(out, (at, a, b), scale * s00)
-            store(out, (at, a, b1), scale * s01)
-            store(out, (at, a1, b), scale * s10)
-            store(out, (at, a1, b1), scale * s11)
+    """out[at] = scale * sum_(m < count) x[first + m] @ y[last - m], unrolled for two bands."""
+    if x.shape[1] == 2:
+        _convolve(x, first, y, last, count, scale, out, at, TWO)
+    else:
+        _convolve(x, first, y, last, count, scale, out, at, x.shape[1])
 
 
 @compiled
@@ -54,6 +82,13 @@ def adjoint(x: np.ndarray, low: int, high: int, out: np.ndarray) -> None:
         for a in range(x.shape[1]):
             for b in range(x.shape[1]):
                 store(out, (len(out) // 2 - h, b, a), conj(load(x, (len(x) // 2 + h, a, b))))
+
+
+@compiled
+def copy(x: np.ndarray, out: np.ndarray) -> None:
+    """Copy the matrices of x to the middle of `out`."""
+    for e in range(len(x) * x.shape[1] ** 2):
+        store(out, ((len(out) - len(x)) // 2, 0, e), load(x, (0, 0, e)))
 
 
 @compiled
@@ -106,7 +141,7 @@ def multiply(
     roots: np.ndarray,
 ) -> None:
     """The harmonics low..high of x(t) y(t): term by term, or by FFT where that is less work."""
-    size, centre, one = x.shape[1], len(out) // 2, np.int64(1)
+    size, centre = x.shape[1], len(out) // 2
     length, levels = 1, 0
     while length <= max(x_reach + y_reach + max(high, -low), 2 * max(x_reach, y_reach)):
         length, levels = 2 * length, levels + 1
@@ -119,7 +154,7 @@ def multiply(
     _to_times(x, x_reach, length, roots, times[0])
     _to_times(y, y_reach, length, roots, times[1])
     for t in range(length):
-        convolve(times[0], t, times[1], t, one, 1 / length + 0j, times[2], t)
+        convolve(times[0], t, times[1], t, ONE, 1 / length + 0j, times[2], t)
     _from_times(times[2], length, roots)
     for h in range(low, high + 1):
         for e in range(size * size):
@@ -130,10 +165,10 @@ def multiply(
 def fft_scratch(reach: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """`times` and `roots` for products of series that reach no further than `reach`."""
     length = 2 ** (3 * reach + 1).bit_length()
-    return lanes(3, length, size, size), np.exp(-2j * np.pi * np.arange(length // 2) / length)
+    return planar(3, length, size, size), np.exp(-2j * np.pi * np.arange(length // 2) / length)
 
 
-@kernel("c5 c5 c5 c5 c1")
+@kernel("c5 c5 c5 p5 c1")
 def _products(
     x: np.ndarray, y: np.ndarray, out: np.ndarray, times: np.ndarray, roots: np.ndarray
 ) -> None:

@@ -14,8 +14,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqmpi.kernels.algebra import measure
-from floqmpi.kernels.jit import compiled, lanes
-from floqmpi.kernels.lanes import WIDTH, add_scaled, any_of, fill, floor, load, sqrt, store, where
+from floqmpi.kernels.jit import compiled, inlined, lanes, planar
+from floqmpi.kernels.lanes import (
+    WIDTH,
+    add_to,
+    any_of,
+    by_lane,
+    fill,
+    floor,
+    load,
+    sqrt,
+    store,
+    where,
+)
 
 SUPPORT = 8
 _NEGLIGIBLE = 1e-26  # |C|^2, relative to the largest
@@ -39,19 +50,19 @@ SPLINE = _spline()
 
 
 class Scratch(NamedTuple):
-    """Room for the residues of one transition."""
+    """Room for the residues of the transitions between two modes."""
 
-    residues: np.ndarray  # (column, lane)
-    by_lane: np.ndarray  # their real and imaginary parts: (lane, 2 column)
+    residues: np.ndarray  # zero between uses: (column, h, lane)
     weights: np.ndarray  # (node, lane), then the first node
     sizes: np.ndarray  # (h, a, b, lane)
 
 
 def scratch(columns: int, reach: int, size: int) -> Scratch:
     """For sheets of so many columns."""
+    residues = planar(columns, 2 * reach + 1)
+    residues[:] = 0
     return Scratch(
-        lanes(columns),
-        np.zeros((WIDTH, 2 * columns)),
+        residues,
         lanes(SUPPORT + 1, dtype=float),
         lanes(2 * reach + 1, size, size, dtype=float),
     )
@@ -81,43 +92,46 @@ def _locate(delta: Any, power: int, grid: np.ndarray, share: float, weights: np.
 def _residues(
     work: np.ndarray,
     reach: np.ndarray,
-    terms: np.ndarray,  # A, n, C, coefficient, column; by column
+    terms: np.ndarray,  # A, n, C, coefficient, column
     scalars: np.ndarray,
-    h: int,
-    a: int,
-    b: int,
+    transitions: tuple[int, int, int, int],  # a, b, and the first and last h
     residues: np.ndarray,
 ) -> None:
-    centre, total = work.shape[1] // 2, fill(0j)
-    for row in range(len(terms)):
-        left, back, right = terms[row, 0], terms[row, 1] - h, terms[row, 2]
-        if abs(back) <= reach[left] and abs(h) <= reach[right]:
-            product = load(work, (left, centre + back, b, a)) * load(
-                work, (right, centre + h, a, b)
-            )
-            total += scalars[terms[row, 3]] * product
-        if row + 1 == len(terms) or terms[row + 1, 4] != terms[row, 4]:
-            store(residues, (terms[row, 4],), total)
-            total = fill(0j)
+    """Add each term's A_ba[n - h] C_ab[h] to its column, with the first h in row 0."""
+    a, b, low, high = transitions
+    centre = work.shape[1] // 2
+    for left, n, right, coefficient, column in terms:
+        scale = fill(scalars[coefficient])
+        first, last = max(low, -reach[right], n - reach[left]), min(high, reach[right])
+        for h in range(first, min(last, n + reach[left]) + 1):
+            x, y = load(work, (left, centre + n - h, b, a)), load(work, (right, centre + h, a, b))
+            store(residues, (column, h - low), load(residues, (column, h - low)) + scale * (x * y))
+
+
+@inlined
+def _share(
+    sheet: np.ndarray, width: int, at: int, values: Any, weights: np.ndarray, lane: int
+) -> None:
+    first = int(weights[SUPPORT, lane]) * width + at
+    for m in range(SUPPORT):
+        add_to(sheet, (first + m * width,), weights[m, lane] * values)
 
 
 @compiled
-def _deposit(sheet: np.ndarray, width: int, fixed: bool, room: Scratch) -> None:
-    """Add weight times residue to the nodes. A `fixed` pole is the same in all lanes."""
-    residues, by_lane, weights = room.residues, room.by_lane, room.weights
-    for column in range(width // 2):
+def _deposit(sheet: np.ndarray, width: int, row: int, fixed: bool, room: Scratch) -> None:
+    """Move a row of residues to the nodes. A `fixed` pole is the same in all lanes."""
+    residues, weights = room.residues, room.weights
+    for column in range(0, width // 2, 2):
+        values = by_lane(load(residues, (column, row)), load(residues, (column + 1, row)))
         if fixed:
-            for lane in range(1, WIDTH):
-                residues[column, 0] += residues[column, lane]
-        for lane in range(WIDTH):
-            by_lane[lane, 2 * column] = residues[column, lane].real
-            by_lane[lane, 2 * column + 1] = residues[column, lane].imag
-    for lane in range(1 if fixed else WIDTH):
-        first = np.int64(weights[SUPPORT, lane])
-        for m in range(SUPPORT):
-            weight = weights[m, lane]
-            for i in range(0, width, WIDTH):
-                add_scaled(sheet, ((first + m) * width + i,), by_lane, (lane, i), weight)
+            _share(
+                sheet, width, 2 * column, values[0] + values[1] + values[2] + values[3], weights, 0
+            )
+        else:
+            for lane in range(WIDTH):
+                _share(sheet, width, 2 * column, values[lane], weights, lane)
+        store(residues, (column, row), fill(0j))
+        store(residues, (column + 1, row), fill(0j))
 
 
 @compiled
@@ -146,13 +160,14 @@ def spread(
     least = _NEGLIGIBLE * measure(work, reach, sources, most, room.sizes)
     for a in range(work.shape[2]):
         for b in range(a if halved else 0, work.shape[2]):
+            low, high = most + 1, -most - 1
             for h in range(0 if halved and a == b else -most, most + 1):
-                if not any_of(load(room.sizes, (len(room.sizes) // 2 + h, a, b)) > least):
-                    continue
-                for column in range(width // 2):
-                    store(room.residues, (column,), fill(0j))
-                _residues(work, reach, terms, scalars, h, a, b, room.residues)
+                if any_of(load(room.sizes, (most + h, a, b)) > least):
+                    low, high = min(low, h), h
+            if low <= high:
+                _residues(work, reach, terms, scalars, (a, b, low, high), room.residues)
+            for h in range(low, high + 1):
                 delta = load(energy, (a,)) - load(energy, (b,)) - h * frequency
                 share = 0.5 if halved and a == b and h == 0 else 1.0
                 _locate(delta, power, grid, share, room.weights)
-                _deposit(sheet, width, a == b, room)
+                _deposit(sheet, width, h - low, a == b, room)

@@ -1,85 +1,140 @@
 """The propagator over one period, i dU/dt = H(t) U, in Taylor steps.
 
-With H(t) = sum_b g_b(t) H_b and s the fraction of a step, expand -i dt H = sum_m G_m s^m and
-U = sum_l U_l s^l. Then (l + 1) U_(l+1) = sum_m G_m U_(l-m).
+With H(t) = sum_b g_b(t) H_b, and s going from -1 to 1 across a step of length 2r, expand
+-i r H = sum_m G_m s^m, and the propagator from the middle of the step as V = sum_l V_l s^l. Then
+
+    V_0 = 1,      (l + 1) V_(l+1) = sum_m G_m V_(l-m),      U(s) = V(s) V(-1)^dagger U(-1).
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from floqmpi.kernels.jit import compiled, kernel
-from floqmpi.kernels.lanes import fill, load, store
-from floqmpi.kernels.series import adjoint, convolve
+from floqmpi.kernels.algebra import add, clear
+from floqmpi.kernels.jit import ONE, YES, ZERO, compiled, inlined, kernel
+from floqmpi.kernels.lanes import any_of, fill, load, norm2, store
+from floqmpi.kernels.series import adjoint, convolve, copy
+
+STEP_ERROR = 1e-13
+
+
+class Steps(NamedTuple):
+    """The steps through a period, and the times at which U is sampled."""
+
+    weights: np.ndarray  # of H_b in G_m: (step, m, b)
+    firsts: np.ndarray  # the first sample in each step, then their number
+    places: np.ndarray  # s of each sample
+    shares: np.ndarray  # its weight in an integral over s
 
 
 @compiled
-def _expand(parts: np.ndarray, weights: np.ndarray, generator: np.ndarray) -> None:
+def _expand(parts: np.ndarray, weights: np.ndarray, generator: np.ndarray, m: int) -> None:
     """G_m = sum_b weights[m, b] H_b, two elements at a time."""
     elements = parts.shape[1] ** 2
-    for m in range(len(weights)):
-        for e in range(0, elements, 2):
-            e1 = min(e + 1, elements - 1)
-            s0, s1 = fill(0j), fill(0j)
-            for b in range(len(parts)):
-                s0 += weights[m, b] * load(parts, (b, 0, e))
-                s1 += weights[m, b] * load(parts, (b, 0, e1))
-            store(generator, (m, 0, e), s0)
-            store(generator, (m, 0, e1), s1)
+    for e in range(0, elements, 2):
+        e1 = min(e + 1, elements - 1)
+        s0, s1 = fill(0j), fill(0j)
+        for b in range(len(parts)):
+            s0 += weights[m, b] * load(parts, (b, 0, e))
+            s1 += weights[m, b] * load(parts, (b, 0, e1))
+        store(generator, (m, 0, e), s0)
+        store(generator, (m, 0, e1), s1)
 
 
 @compiled
-def _advance(generator: np.ndarray, terms: np.ndarray, order: int) -> None:
-    """Take terms[0] = U to the end of the step."""
+def _series(
+    parts: np.ndarray, weights: np.ndarray, generator: np.ndarray, terms: np.ndarray
+) -> int:
+    """Set the V_l and give their order: the one that is sure to do, or less if they die out."""
+    order, before = len(weights), fill(1.0)
     for n in range(1, order + 1):
-        convolve(generator, np.int64(0), terms, n - 1, n, 1 / n + 0j, terms, n)
-    for e in range(terms.shape[1] ** 2):
-        total = fill(0j)
+        _expand(parts, weights, generator, n - 1)
+        convolve(generator, ZERO, terms, n - 1, n, 1 / n + 0j, terms, n)
+        if 2 * n > order:
+            size = fill(0.0)
+            for e in range(terms.shape[1] ** 2):
+                size += norm2(load(terms, (n, 0, e)))
+            if not any_of(size + 0.01 * before > STEP_ERROR**2):
+                return n
+            before = size
+    return order
+
+
+@compiled
+def _evaluate(terms: np.ndarray, order: int, s: float, out: np.ndarray) -> None:
+    """out[0] = V(s) and out[1] = dV/ds, by Horner's rule on two elements at a time."""
+    elements = terms.shape[1] ** 2
+    for e in range(0, elements, 2):
+        e1 = min(e + 1, elements - 1)
+        v0, v1, d0, d1 = fill(0j), fill(0j), fill(0j), fill(0j)
         for n in range(order, -1, -1):
-            total += load(terms, (n, 0, e))
-        store(terms, (0, 0, e), total)
+            d0, d1 = s * d0 + v0, s * d1 + v1
+            v0, v1 = s * v0 + load(terms, (n, 0, e)), s * v1 + load(terms, (n, 0, e1))
+        store(out, (0, 0, e), v0)
+        store(out, (0, 0, e1), v1)
+        store(out, (1, 0, e), d0)
+        store(out, (1, 0, e1), d1)
 
 
-@kernel("c5 c3 i1 c5 c5 c5 c5")
+@inlined
+def _times(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
+    """out = x y, for the first matrix of each."""
+    convolve(x, ZERO, y, ZERO, ONE, 1 + 0j, out, ZERO)
+
+
+@inlined
+def _overlap(x: np.ndarray, y: np.ndarray, dagger: np.ndarray, out: np.ndarray) -> None:
+    """out = x^dagger y."""
+    adjoint(x[:1], ZERO, ZERO, dagger)
+    _times(dagger, y, out)
+
+
+@kernel("c5", (Steps, "c3 i1 f1 f1"), "c5 c5 c5 p5")
 def propagate(
     parts: np.ndarray,  # H_b: (block, b, a, a', lane)
-    weights: np.ndarray,  # of H_b in G_m: (step, m, b)
-    sampled: np.ndarray,  # the sample that each step starts at, or -1
+    steps: Steps,
     samples: np.ndarray,  # out, U at the sampled times: (block, t, a, a', lane)
     period: np.ndarray,  # out, U(T): (block, 1, a, a', lane)
     mean: np.ndarray,  # out, the integral of U^dagger H U over the period, like `period`
-    scratch: np.ndarray,  # (3, order + 1, a, a', lane)
+    scratch: np.ndarray,  # (4, at least order + 1, b and 8, a, a', lane)
 ) -> None:
     """Propagate each block from U(0) = 1."""
-    generator, terms, spare = scratch[0], scratch[1], scratch[2]
-    size, zero, one = parts.shape[2], np.int64(0), np.int64(1)
+    generator, terms, own, spare = scratch[0], scratch[1], scratch[2, : parts.shape[1]], scratch[3]
+    value, middle, dagger, rate = spare[:2], spare[2:3], spare[3:4], spare[4:5]
+    u, action, size = spare[5:6], spare[6:7], parts.shape[2]
+    for e in range(size * size):
+        store(terms, (0, 0, e), fill(0j if e % (size + 1) else 1 + 0j))
     for block in range(len(parts)):
-        for e in range(size * size):
-            store(terms, (0, 0, e), fill(0j if e % (size + 1) else 1 + 0j))
-            store(mean, (block, 0, 0, e), fill(0j))
-        for step in range(len(weights)):
-            if sampled[step] >= 0:
-                for e in range(size * size):
-                    store(samples, (block, sampled[step], 0, e), load(terms, (0, 0, e)))
-            adjoint(terms[:1], zero, zero, spare[:1])
-            _expand(parts[block], weights[step], generator)
-            _advance(generator, terms, weights.shape[1])
-            convolve(spare, zero, terms, one, one, 1j, spare, one)  # U_1 = -i dt H U
-            for e in range(size * size):
-                store(mean, (block, 0, 0, e), load(mean, (block, 0, 0, e)) + load(spare, (1, 0, e)))
-        for e in range(size * size):
-            store(period, (block, 0, 0, e), load(terms, (0, 0, e)))
+        copy(parts[block], own)
+        copy(terms[:1], u)
+        clear(action, ZERO)
+        for step in range(len(steps.weights)):
+            order = _series(own, steps.weights[step], generator, terms)
+            _evaluate(terms, order, -1.0, value)
+            _overlap(value, u, dagger, middle)
+            for t in range(steps.firsts[step], steps.firsts[step + 1]):
+                _evaluate(terms, order, steps.places[t], value)
+                _times(value, middle, u)
+                copy(u, samples[block, t : t + 1])
+                _times(value[1:], middle, rate)
+                _overlap(u, rate, dagger, value)  # U^dagger dU/ds = -i r U^dagger H U
+                add(value[:1], ZERO, 1j * steps.shares[t], YES, action)
+            _evaluate(terms, order, 1.0, value)
+            _times(value, middle, u)
+        copy(u, period[block])
+        copy(action, mean[block])
 
 
-@kernel("c5 c5 c3 c5")
+@kernel("c5 c5 c3 c4")
 def unwind(samples: np.ndarray, start: np.ndarray, turn: np.ndarray, scratch: np.ndarray) -> None:
     """Replace each U(t_s) by phi(t_s) = U(t_s) phi(0) turn^s, with turn = exp(i eps dt)."""
-    size, zero, one = samples.shape[2], np.int64(0), np.int64(1)
+    size = samples.shape[2]
     for block in range(len(samples)):
         for t in range(samples.shape[1]):
-            convolve(samples[block], t, start[block], zero, one, 1 + 0j, scratch[0], zero)
-            for e in range(size * size):
-                store(samples, (block, t, 0, e), load(scratch, (0, 0, 0, e)))
+            _times(samples[block, t:], start[block], scratch)
+            copy(scratch, samples[block, t : t + 1])
         for mode in range(size):
             phase = fill(1 + 0j)
             for t in range(samples.shape[1]):

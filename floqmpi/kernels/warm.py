@@ -38,7 +38,7 @@ def cache_folder() -> Path:
     state += [(metadata.version("numba"), 0), (sys.version, 0), (_processor(), 0)]
     name = hashlib.sha256(repr(state).encode()).hexdigest()[:16]
     user = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "floqmpi"
-    for root in filter(None, [os.environ.get("FLOQMPI_CACHE"), user]):
+    for root in filter(None, [os.environ.get("FLOQMPI_CACHE"), str(user)]):
         folder = Path(root) / name
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)

@@ -158,10 +158,10 @@ class DrivenCrystal:
         parts = {_ALWAYS: self.undriven}
         if field.name == "hamiltonian" and self.has_dipole:
             parts[_ALWAYS] = parts[_ALWAYS] + np.tensordot(electric, position, (1, 1))
-        for m in self.modulations:
-            wave = self.amplitude * np.cos(m.harmonic * angle - m.phase)
-            term = wave[:, None, None, None] * self._on_cells(m.cells, m.matrix)
-            parts[m.window] = parts.get(m.window, 0) + term
+        for each in self.modulations:
+            wave = self.amplitude * np.cos(each.harmonic * angle - each.phase)
+            term = wave[:, None, None, None] * self._on_cells(each.cells, each.matrix)
+            parts[each.window] = parts.get(each.window, 0) + term
         return {window: part * peierls for window, part in parts.items()}
 
     def _build(self, field: Field) -> list[Piece]:

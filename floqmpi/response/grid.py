@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from floqmpi.kernels.spread import SPLINE, SUPPORT
 
 _PER_WIDTH = 10  # nodes per broadening among the probe frequencies
 _MARGIN = 48  # empty nodes at each end, over which the inverse spline filter dies out
+_CHEBYSHEV = chebpts1(20)
+_FAR = 2.4  # half-lengths of a stretch of frequencies, from its centre
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,23 @@ class Grid:
         return np.fft.ifft(np.fft.fft(sheet, length, axis=0) / blur[:, None], axis=0)[: self.size]
 
     def spectra(self, residues: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """The sum of residue / (z - x) over the nodes, for each z and column."""
-        rows = max(1, 2**16 // self.size)
-        parts = []
-        for start in range(0, len(z), rows):
-            below = z[start : start + rows, None] - self.nodes
-            parts.append(np.reciprocal(below, out=below) @ residues)
-        return np.concatenate(parts)
+        """The sum of residue / (z - x) over the nodes, for each column and z of equal Im z."""
+        order = np.argsort(z.real)
+        found = np.empty((len(z), residues.shape[1]), complex)
+        found[order] = _pole_sums(self.nodes, residues, z[order])
+        return found
+
+
+def _pole_sums(nodes: np.ndarray, residues: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Halve the ascending z again and again. Poles far from a stretch are smooth along it, so
+    they are summed at a few Chebyshev points and interpolated, to about 1e-13."""
+    centre, radius = (z[0] + z[-1]) / 2, (z[-1] - z[0]).real / 2
+    if len(z) <= 3 * len(_CHEBYSHEV) or not radius:
+        return (1 / (z[:, None] - nodes)) @ residues
+    near = slice(*np.searchsorted(nodes, centre.real + radius * np.array([-_FAR, _FAR])))
+    halves = [_pole_sums(nodes[near], residues[near], half) for half in np.array_split(z, 2)]
+    points = centre + radius * _CHEBYSHEV[:, None]
+    far = sum((1 / (points - nodes[x])) @ residues[x] for x in np.s_[: near.start, near.stop :])
+    degree = len(_CHEBYSHEV) - 1
+    series = np.linalg.solve(chebvander(_CHEBYSHEV, degree), far)
+    return np.concatenate(halves) + chebvander((z - centre).real / radius, degree) @ series

@@ -25,7 +25,7 @@ def has_constant_occupation(states: States) -> bool:
     """Halve every cell in which a band's slope could carry it to a step, until none is left."""
     if not (states.is_thermal or states.system.occupation == "ideal"):
         return False
-    dispersive = states.driven.cells.any(axis=0)
+    dispersive: np.ndarray = np.asarray(states.driven.cells.any(axis=0))
     count = _START[int(dispersive.sum())]
     k = np.array(list(product(*(np.arange(count if axis else 1) / count for axis in dispersive))))
     corners = np.array(list(product(*((-0.25, 0.25) if axis else (0.0,) for axis in dispersive))))

@@ -9,20 +9,20 @@ import numpy as np
 
 from floqmpi.floquet.modes import Frame
 from floqmpi.floquet.states import States
-from floqmpi.kernels import machine, pair, spread
-from floqmpi.kernels.bloch import Table
-from floqmpi.kernels.jit import lanes
+from floqmpi.kernels import machine
 from floqmpi.kernels.lanes import WIDTH
-from floqmpi.kernels.series import fft_scratch
+from floqmpi.response import setting
 from floqmpi.response.formulas import Output, Recipe
 from floqmpi.response.frequencies import Line
 from floqmpi.response.grid import Grid
 from floqmpi.response.poles import NotSeparable, Pole, separate
 from floqmpi.response.program import Program, Reading
+from floqmpi.response.sampling import Sampler
 
 _FEW = 3  # frequencies, up to which a plain sum is the faster
 _MAX_POLE_BYTES = 80 * 2**20
 _COINCIDENT = 1e-7  # of eta: closer poles lose more to rounding than by being merged
+_MOST_SAMPLED = 48  # the reach beyond which products by FFT are the faster
 _ONCE = np.zeros(1)
 
 
@@ -43,9 +43,15 @@ def _is_halved(recipe: Recipe) -> bool:
 
 
 @lru_cache(maxsize=32)
-def _program(recipes: tuple[Recipe, ...], gathered: tuple[bool, ...]) -> Program:
+def _program(recipes: tuple[Recipe, ...], gathered: tuple[bool, ...], sampled: bool) -> Program:
     """Kept, because the points of a sweep differ in their numbers only."""
     poles = [_poles(*both) or {} for both in zip(recipes, gathered, strict=True)]
+    if sampled:
+        rewrite = Sampler().trace
+        poles = [
+            {out: [p._replace(trace=rewrite(p.trace)) for p in own] for out, own in each.items()}
+            for each in poles
+        ]
     return Program(poles, [_is_halved(recipe) for recipe in recipes])
 
 
@@ -73,18 +79,18 @@ class Integrand:
             and bool(_poles(recipe, True))
             for recipe, omega in zip(recipes, omegas, strict=True)
         ]
+        self.sampled = 0 < states.reach <= _MOST_SAMPLED and not states.driven.has_steps
         while True:
-            self.program = _program(tuple(recipes), tuple(gathered))
+            self.program = _program(tuple(recipes), tuple(gathered), self.sampled)
             self.grids = [self._grid(r) for r in range(len(recipes))]
             sizes = [self.grids[s.response].size * 2 * s.columns for s in self.program.sheets]
             if 8 * sum(sizes) <= _MAX_POLE_BYTES:
                 break
             gathered[self.program.sheets[int(np.argmax(sizes))].response] = False
         self._sheet_starts = np.cumsum([0, *sizes])
-        repeats = zip(self.program.sections, [_ONCE, *omegas], strict=True)
-        self._trace_starts = np.cumsum([0, *(section.traces * len(w) for section, w in repeats)])
+        self._repeated = list(zip(self.program.sections, [_ONCE, *omegas], strict=True))
+        self._trace_starts = np.cumsum([0, *(each.traces * len(w) for each, w in self._repeated)])
         self.traces, self.poles = int(self._trace_starts[-1]), int(self._sheet_starts[-1])
-        self._orbital_reach = 2 * states.sidebands + 2 if states.reach else 0
 
     def _place(self, z: Line) -> tuple[float, float]:
         """A transition of energy Delta is a pole at w = scale * Delta + offset."""
@@ -110,7 +116,7 @@ class Integrand:
     @property
     def memory(self) -> int:
         """Bytes that the operators of one block take."""
-        harmonics = 2 * max(self.states.reach, self._orbital_reach) + 1
+        harmonics = 2 * max(self.states.reach, setting.orbital_reach(self.states)) + 1
         return (
             16 * WIDTH * (self.program.slots + 20) * harmonics * self.states.system.crystal.bands**2
         )
@@ -120,11 +126,18 @@ class Integrand:
         """A rough time per k-point, from the count of products."""
         size, harmonics = self.states.system.crystal.bands, 2 * self.states.reach + 1
         product = 2e-8 + 2.5e-10 * size**3 * harmonics * min(harmonics, 60)
-        pairs = 2.5e-9 * size**3 * harmonics**2
-        costs = {"bracket": 1.5 * product, "rotate": product, "split": pairs}
+        sampled = 2e-8 + 8e-10 * size**3 * harmonics
+        costs = {
+            "bracket": 1.5 * product,
+            "rotate": product,
+            "split": 2e-9 * size**3 * harmonics**2,
+        }
+        if self.sampled:
+            costs |= {"bracket": sampled, "sampled bracket": 1.5 * sampled}
+            costs |= {"sampled rotate": 2 * sampled}
         small = 2e-8 + 2e-9 * size**2 * harmonics
         total = 0.0
-        for section, omega in zip(self.program.sections, [_ONCE, *self.omegas], strict=True):
+        for section, omega in self._repeated:
             for kind, _, operands, _ in section.operations:
                 total += len(omega) * costs.get(kind, small * max(1, len(operands) / 2) / 4)
         return total
@@ -132,51 +145,39 @@ class Integrand:
     @cached_property
     def _setting(self) -> tuple[machine.Code, machine.Numbers, machine.Room]:
         program, states = self.program, self.states
-        scalars, sections, first = [], [], 0
-        for i, (section, omega) in enumerate(
-            zip(program.sections, [_ONCE, *self.omegas], strict=True)
-        ):
+        sections, scalars = self._sections()
+        code = machine.Code(program.operations, sections, program.lists, program.outputs)
+        fields, table = setting.field_table(states, list(program.fields))
+        orbital = min(setting.orbital_reach(states), 2 * int(fields[:, 1].max(initial=0)))
+        numbers = machine.Numbers(
+            scalars, *self._spreads(), fields, table.rows, table.cells, table.values,
+            self.frequency, states.degeneracy, (_COINCIDENT * self.eta) ** 2, states.reach, orbital,
+        )  # fmt: skip
+        return code, numbers, setting.room(states, program, orbital, self.sampled)
+
+    def _sections(self) -> tuple[np.ndarray, np.ndarray]:
+        """`Code.sections`, and the values of their scalars at each w."""
+        scalars: list[np.ndarray] = []
+        sections, first = [], 0
+        for i, (section, omega) in enumerate(self._repeated):
             values = [x.value(omega, self.frequency, self.eta) for x in section.scalars]
-            last, start = first + len(section.operations), sum(map(len, scalars))
+            last, start = first + len(section.operations), sum(len(x) for x in scalars)
             repeats = len(omega) if last > first else 0
-            sections.append(
-                [first, last, repeats, start, self._trace_starts[i], len(values), section.traces]
-            )
+            strides = len(values), section.traces
+            sections.append([first, last, repeats, start, self._trace_starts[i], *strides])
             scalars.append(np.array(values, complex).T.ravel())
             first = last
-        code = machine.Code(program.operations, np.array(sections), program.lists, program.outputs)
+        return np.array(sections), np.concatenate(scalars)
 
-        grids, sheets = (
-            np.zeros((len(program.spreads), 7)),
-            np.zeros((len(program.spreads), 2), int),
-        )
+    def _spreads(self) -> tuple[np.ndarray, np.ndarray]:
+        """`Numbers.grids` and `Numbers.sheets`."""
+        program, count = self.program, len(self.program.spreads)
+        grids, sheets = np.zeros((count, 7)), np.zeros((count, 2), int)
         for i, (sheet, z) in enumerate(program.spreads):
             grid, (scale, offset) = self.grids[program.sheets[sheet].response], self._place(z)
             grids[i] = scale, offset - grid.centre, *grid.map
             sheets[i] = self._sheet_starts[sheet], 2 * program.sheets[sheet].columns
-
-        size = states.system.crystal.bands
-        series = [states.driven.series(field, self._orbital_reach) for field in program.fields]
-        table = Table.of(np.concatenate([states.driven.undriven[:0], *series]))
-        lengths = np.array([len(x) for x in series], int)
-        fields = np.stack([(np.cumsum(lengths) - lengths) * size**2, lengths // 2], axis=1)
-        orbital = min(self._orbital_reach, 2 * int(lengths.max(initial=0) // 2))
-        numbers = machine.Numbers(
-            np.concatenate(scalars), grids, sheets, fields, table.rows, table.cells, table.values,
-            self.frequency, states.degeneracy, (_COINCIDENT * self.eta) ** 2, states.reach, orbital,
-        )  # fmt: skip
-
-        widest = max(states.reach, orbital)
-        room = machine.Room(
-            lanes(program.slots, 2 * widest + 1, size, size),
-            np.zeros(program.slots, np.int64),
-            lanes(2 * states.sidebands + 1, size, size),
-            lanes(2 * (widest + states.sidebands) + 1, size, size),
-            *fft_scratch(widest + states.sidebands, size),
-            pair.scratch(*program.pair_sizes, states.reach, size),
-            spread.scratch(max((s.columns for s in program.sheets), default=0), states.reach, size),
-        )
-        return code, numbers, room
+        return grids, sheets
 
     def add(self, frame: Frame, weights: np.ndarray, traces: np.ndarray, poles: np.ndarray) -> None:
         """Add the k-points of a frame, with weights (block, lane).
@@ -190,7 +191,7 @@ class Integrand:
         machine.run(code, numbers, batch, room, traces, poles)
 
     def spectra(self, r: int, traces: np.ndarray, poles: np.ndarray) -> dict[Output, np.ndarray]:
-        """Each output of response r as (set, w), from sets of sums: (set, trace) and (set, pole)."""
+        """Each output of response r as (set, w), from sums (set, trace) and (set, pole)."""
         program, omega = self.program, self.omegas[r]
         found: dict[Output, np.ndarray] = defaultdict(
             lambda: np.zeros((len(traces), len(omega)), complex)

@@ -10,7 +10,7 @@ import numpy as np
 
 from floqmpi.kernels import machine
 from floqmpi.model.driven import Field
-from floqmpi.response.expression import ZERO, Operator, Trace
+from floqmpi.response.expression import STATE, ZERO, Operator, Trace
 from floqmpi.response.formulas import Output
 from floqmpi.response.frequencies import Factor, Line, power
 from floqmpi.response.poles import Pole
@@ -200,13 +200,21 @@ class Program:
                 return machine.STATE, *out
             case "rotate":
                 return machine.ROTATE, *out, *given
+            case "to samples" | "to harmonics":
+                return machine.TRANSFORM, *out, *given, kind == "to samples", x.hermitian
+            case "sampled rotate":
+                return machine.SAMPLED_ROTATE, *out, *given
+            case "sampled bracket":
+                return machine.SAMPLED_BRACKET, *out, *given, x.hermitian
+            case "bracket" if x.operands[1] is STATE:
+                return machine.OCCUPY, *out, given[0]
             case "bracket":
                 return machine.BRACKET, *out, *given, x.hermitian, x.orbital
             case "select":
                 return machine.SELECT, *out, *given, *detail
             case "resolve":
                 return machine.RESOLVE, *out, *given, section.scalar(power(detail))
-            case "sum" | "padded":
+            case "sum" | "sampled sum" | "padded":
                 terms = list(zip(given, map(section.scalar, detail), strict=True))
                 return machine.SUM, *out, *self._list(terms), kind == "padded"
             case "trace":

@@ -120,8 +120,7 @@ class Response:
         """The components to compute in a space of so many dimensions."""
         for label in self.components or ():
             if len(label) != self.order + 1 or not set(label) <= set(AXES[:dimension]):
-                raise InputError(
-                    f"components: {label!r} must be {self.order + 1} letters from {AXES[:dimension]}"
-                )
+                letters = f"{self.order + 1} letters from {AXES[:dimension]}"
+                raise InputError(f"components: {label!r} must be {letters}")
         every = product(AXES[:dimension], repeat=self.order + 1)
         return self.components or tuple("".join(axes) for axes in every)

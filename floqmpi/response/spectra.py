@@ -12,7 +12,7 @@ from floqmpi.response.sums import Group, Variable
 
 LARGE_ERROR = 0.01
 _TRANSITIONS = ("first", "last")
-_SPECTRUM = ("component", "harmonic", "omega")
+_SPECTRUM: tuple[str, ...] = ("component", "harmonic", "omega")
 _MEANINGS = {
     "total": "conductivity",
     "drude_weight": "W in the all-intraband term -(-i)^N W / (z1 (z1 + z2) ...)",
@@ -36,7 +36,7 @@ def tensors(recipe: Recipe, response: Response, found: Mapping[Output, np.ndarra
         return stacked.reshape(len(stacked), len(recipe.labels), len(recipe.harmonics), -1)
 
     total = sum(map(tensor, recipe.words)) if recipe.total_from_words else tensor("total")
-    named = {"total": total}
+    named: dict = {"total": total}
     if recipe.terms:
         named |= {word: tensor(word) for word in response.words}
         if recipe.word_from_total:

@@ -154,8 +154,8 @@ class TopologySum:
         ]
         if doubts or not trusted:
             warnings.append(
-                f"topology: {' and '.join(doubts) or 'a gap'} may be closed, or too narrow for this "
-                "mesh, so the integers are not to be trusted."
+                f"topology: {' and '.join(doubts) or 'a gap'} may be closed, or too narrow for "
+                "this mesh, so the integers are not to be trusted."
             )
         elif abs(hall - coarse) > LARGE_ERROR * max(abs(hall), area / crystal.volume / (2 * np.pi)):
             warnings.append("topology: hall is not converged in the mesh. Use a finer mesh.")

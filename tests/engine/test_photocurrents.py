@@ -32,7 +32,7 @@ def present(found):
         (Floquet(random_crystal(1, bands=2, gap=2.5), **WARM), (192, 192)),
         (Floquet(random_crystal(1, bands=2, gap=2.5), Drive(0.9, 9, [1, 1j]), **WARM), (96, 96)),
         (Floquet(random_crystal(2, 1, gap=2.5), Drive(1.5, 4.9, [1]), **WARM), (2048,)),
-        (chain(1.0), (8192,)),
+        (chain(1.0), (32768,)),
     ],
     ids=["static metal", "circular light", "three bands in light", "chain"],
 )
