@@ -76,11 +76,12 @@ def combine(terms: Iterable[tuple[Factor | complex, Operator]]) -> Operator:
     """The sum of coefficient * operator."""
     numbers: dict[tuple, complex] = {}
     for weight, x in terms:
+        if x is ZERO:
+            continue
         weight = weight if isinstance(weight, Factor) else Factor(weight)
-        inner = zip(x.detail, x.operands, strict=True) if _is_multiple(x) else [(Factor(), x)]
-        for scale, y in inner:
-            total = weight * scale
-            numbers[total.powers, y] = numbers.get((total.powers, y), 0) + total.number
+        if _is_multiple(x):
+            weight, x = weight * x.detail[0], x.operands[0]
+        numbers[weight.powers, x] = numbers.get((weight.powers, x), 0) + weight.number
     kept = [(Factor(n, powers), x) for (powers, x), n in numbers.items() if abs(n) > 1e-14]
     if len(kept) == 1 and kept[0][0] == Factor():
         return kept[0][1]

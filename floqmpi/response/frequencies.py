@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,31 +15,36 @@ from floqmpi.response.request import Probe
 _NIL = Fraction(0)
 
 
-@dataclass(frozen=True, order=True)
 class Line:
     """The complex frequency z = slope * w + offset + drive * Omega + i * damping * eta.
 
-    The coefficients are exact, so that equal frequencies are seen to be equal.
+    The coefficients are exact, and equal frequencies are one object, which is quick to compare.
     """
 
-    slope: Fraction = _NIL
-    offset: Fraction = _NIL
-    drive: Fraction = _NIL
-    damping: Fraction = _NIL
-    _hash: int = field(init=False, repr=False, compare=False)
+    slope: Fraction
+    offset: Fraction
+    drive: Fraction
+    damping: Fraction
+    _known: ClassVar[dict[tuple[Fraction, ...], Line]] = {}
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_hash", hash(tuple(map(float, self.parts))))
+    def __new__(
+        cls,
+        slope: Fraction = _NIL,
+        offset: Fraction = _NIL,
+        drive: Fraction = _NIL,
+        damping: Fraction = _NIL,
+    ) -> Line:
+        line = super().__new__(cls)
+        line.slope, line.offset, line.drive, line.damping = slope, offset, drive, damping
+        return cls._known.setdefault(line.parts, line)
 
-    def __hash__(self) -> int:
-        return self._hash
-
-    @classmethod
-    def of(cls, probes: Iterable[Probe], damping: int) -> Line:
+    @staticmethod
+    @cache
+    def of(probes: tuple[Probe, ...], damping: int) -> Line:
         """The sum of the probes' frequencies, plus i * damping * eta."""
         exact = [[Fraction(str(float(x))) for x in (p.slope, p.offset, p.drive)] for p in probes]
         slope, offset, drive = (sum(column, _NIL) for column in zip(*exact, strict=True))
-        return cls(slope, offset, drive, Fraction(damping))
+        return Line(slope, offset, drive, Fraction(damping))
 
     @property
     def parts(self) -> tuple[Fraction, ...]:
@@ -48,6 +54,9 @@ class Line:
     def is_shifted(self) -> bool:
         """Whether Re z is more than a multiple of w."""
         return bool(self.offset or self.drive)
+
+    def __lt__(self, other: Line) -> bool:
+        return self.parts < other.parts
 
     def __add__(self, other: Line) -> Line:
         return Line(*(x + y for x, y in zip(self.parts, other.parts, strict=True)))

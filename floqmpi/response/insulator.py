@@ -25,20 +25,20 @@ def has_constant_occupation(states: States) -> bool:
     """Halve every cell in which a band's slope could carry it to a step, until none is left."""
     if not (states.is_thermal or states.system.occupation == "ideal"):
         return False
-    dispersive: np.ndarray = np.asarray(states.driven.cells.any(axis=0))
+    dispersive = np.asarray(states.driven.cells.any(axis=0))
     count = _START[int(dispersive.sum())]
     k = np.array(list(product(*(np.arange(count if axis else 1) / count for axis in dispersive))))
     corners = np.array(list(product(*((-0.25, 0.25) if axis else (0.0,) for axis in dispersive))))
     width, spent, fillings = 1 / count, 0, set[float]()
     for _ in range(1 + (_STATIC_DEPTH if states.is_thermal else _DRIVEN_DEPTH)):
-        doubtful = []
+        doubtful: list[np.ndarray] = []
         for frame in states.frames(k):
             fillings.update(np.unique(frame.occupation.sum(axis=1).round(6)))
             if len(fillings) > 1:
                 return False
             travel = width * abs(states.slopes(frame)).sum(axis=0)
-            near = from_lanes(_clearance(states, frame) <= travel).any(axis=1)
-            doubtful.append(frame.k[near[: len(frame.k)]])
+            near = from_lanes(_clearance(states, frame) <= travel)[: len(frame.k)]
+            doubtful.append(frame.k[near.any(axis=1)])
         k = (np.concatenate(doubtful)[:, None] + width * corners).reshape(-1, len(dispersive))
         width, spent = width / 2, spent + len(k)
         if not len(k) or spent > _BUDGET:

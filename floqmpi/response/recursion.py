@@ -36,7 +36,7 @@ def orderings(fields: Fields) -> list[Fields]:
 
 def running_sums(fields: Fields, adiabatic: bool) -> list[Line]:
     """z1, z1 + z2, ...; with a relaxation rate each carries just one i eta."""
-    probes = [probe for probe, _ in fields]
+    probes = tuple(probe for probe, _ in fields)
     return [Line.of(probes[:m], m if adiabatic else 1) for m in range(1, len(probes) + 1)]
 
 
@@ -157,7 +157,7 @@ class VelocityGauge:
 
     def total(self, current: Operator, fields: Fields) -> Pairing:
         """sigma for the sorted fields."""
-        amplitudes = (power(Line.of([probe], 1), -1) * -1j for probe, _ in fields)
+        amplitudes = (power(Line.of((probe,), 1), -1) * -1j for probe, _ in fields)
         weight = prod(amplitudes, start=Factor(-1 / factorial(len(fields))))
         rights: dict[Operator, list] = {}
         for some, rest in _splits(fields):
@@ -173,7 +173,7 @@ class VelocityGauge:
             for some, rest in _splits(fields)
             for weight, vertex in self._vertices(some)
         ]
-        return resolve(Line.of([probe for probe, _ in fields], len(fields)), combine(source))
+        return resolve(running_sums(fields, True)[-1], combine(source))
 
     def _vertices(self, fields: Fields) -> Iterator[tuple[Factor, Operator]]:
         """The parts of V_T."""
@@ -187,5 +187,5 @@ class VelocityGauge:
         yield Factor(), combine(zip(shares, parts, strict=True))
         for i, j in permutations(range(len(fields)), 2):
             rest = tuple(b for m, b in enumerate(axes) if m not in (i, j))
-            electric = power(Line.of([fields[j][0]], 1)) * (1j / len(fields))
+            electric = power(Line.of((fields[j][0],), 1)) * (1j / len(fields))
             yield electric, derive(self.ops.curvature(axes[i], axes[j]), rest)

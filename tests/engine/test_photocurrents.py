@@ -32,13 +32,13 @@ def present(found):
         (Floquet(random_crystal(1, bands=2, gap=2.5), **WARM), (192, 192)),
         (Floquet(random_crystal(1, bands=2, gap=2.5), Drive(0.9, 9, [1, 1j]), **WARM), (96, 96)),
         (Floquet(random_crystal(2, 1, gap=2.5), Drive(1.5, 4.9, [1]), **WARM), (2048,)),
-        (chain(1.0), (32768,)),
+        (chain(1.0), (16384,)),
     ],
     ids=["static metal", "circular light", "three bands in light", "chain"],
 )
 def test_the_parts_approach_the_total_as_eta_shrinks(system, mesh):
     misses = []
-    for eta in (0.01, 0.0025):
+    for eta in (0.005, 0.00125):
         found = parts(system, mesh, eta)
         misses.append(abs(sum(found[name] for name in PHOTOCURRENTS) - found["total"]).max())
     assert misses[1] < min(misses[0] / 3, 0.01 * abs(found["shift"]).max())
