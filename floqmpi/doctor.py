@@ -16,7 +16,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from floqmpi import __version__
+from floqmpi import __version__, shipped
 from floqmpi.parallel import launch
 from floqmpi.sweep import slurm
 
@@ -76,7 +76,8 @@ def examine() -> list[Finding]:
         mpi = [Finding("MPI", "none: every job has one rank", launch.HOW_TO_GET_MPI)]
     else:
         mpi = [Finding("MPI", ", ".join([library, *files])), *_launchers(library)]
-    return [own, *mpi, _hdf5(files), _slepc(files), _slurm(library)]
+    shared = Finding("files", f"workflow/ and slurm/ are in {shipped.folder('workflow').parent}")
+    return [own, shared, *mpi, _hdf5(files), _slepc(files), _slurm(library)]
 
 
 def _launchers(library: str) -> list[Finding]:

@@ -6,10 +6,10 @@ import hashlib
 import json
 import secrets
 from dataclasses import dataclass
-from importlib.metadata import version
 
 import numpy as np
 
+from floqmpi import __version__
 from floqmpi.config import meshes
 from floqmpi.config.fields import FOR_KEY, dotted, naming
 from floqmpi.config.schema import Settings
@@ -124,7 +124,7 @@ def _integrands(settings: Settings, responses: dict[str, Response]) -> dict[str,
 
 def _digest(settings: Settings, units: Units) -> str:
     fixed = settings.model_dump(mode="json", context=FOR_KEY, exclude={"units", "cluster"})
-    fixed["version"] = version("floqmpi")
+    fixed["version"] = __version__
     if settings.drive and settings.drive.amplitude is None:
         fixed["scales"] = repr((units.energy, units.length))
     if settings.occupation.python and settings.occupation.python.path is None:

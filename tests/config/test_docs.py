@@ -1,4 +1,4 @@
-"""The pages on configs and models, and the hBN tutorial, do what they say."""
+"""The README, the pages on configs and models and the hBN tutorial do what they say."""
 
 import re
 import shlex
@@ -15,6 +15,7 @@ from floqmpi.config import load
 from floqmpi.config.drives import DriveSettings
 from floqmpi.config.requests import ResponseSettings
 from floqmpi.config.schema import Settings, UnitSettings
+from floqmpi.parallel import launch
 
 DOCS = Path(__file__).parents[2] / "docs"
 EXAMPLES = shipped.folder("examples")
@@ -31,8 +32,9 @@ def follow(page):
         if language == "python":
             exec(text, variables)
         elif language == "sh":
-            for line in text.splitlines():
-                subprocess.run([sys.executable, "-m", *shlex.split(line)], check=True)
+            for words in (shlex.split(line, comments=True) for line in text.splitlines()):
+                if words[0] == "floqmpi":  # .ci/run has the commands that install
+                    subprocess.run([sys.executable, "-m", *words], check=True)
     return variables
 
 
@@ -56,6 +58,26 @@ def test_the_python_model():
     bands = follow("models.md")["result"]["bands"]
     np.testing.assert_allclose(bands["quasienergy"].isel(k=-1, band=1), [0.4, 0.5])
     np.testing.assert_allclose(bands["occupation"].isel(band=0), 0.9)
+
+
+@pytest.mark.skipif(not launch.mpiexec(), reason="needs an MPI library")
+def test_the_readme(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shg = follow("../README.md")["shg"]
+    assert shg["total_error"].max() < 0.01 * abs(shg["total"]).max()
+    assert list(Path("modulated_chain-figures").glob("*.png"))
+
+
+@pytest.mark.parametrize(
+    "page", [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda p: p.stem
+)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_tutorial(tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ from floqmpi.kernels.jacobi import diagonalise, eigh
 from floqmpi.kernels.jit import from_lanes, to_lanes
 from floqmpi.kernels.series import dagger, product
 from floqmpi.kernels.spread import SPLINE
+from floqmpi.response.grid import Grid
 
 seeded = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 reaches = st.sampled_from([0, 1, 4, 13, 70])
@@ -65,3 +66,13 @@ def test_spline_weights_keep_a_pole_and_its_place(fraction):
     weights, slopes = SPLINE @ fraction ** np.arange(8)
     assert [weights.sum(), weights @ np.arange(8)] == pytest.approx([1, 3 + fraction])
     assert [slopes.sum(), slopes @ np.arange(8)] == pytest.approx([0, 1], abs=1e-14)
+
+
+@seeded
+@given(count=st.sampled_from([1, 60, 61, 700]), spread=st.sampled_from([0.0, 1e-6, 0.3, 5.0]))
+def test_spectra_of_a_grid_are_the_plain_sum_over_its_nodes(count, spread):
+    rng = np.random.default_rng(count)
+    grid = Grid(centre=1.0, window=5.0, extent=30.0, width=0.05)
+    residues, z = complex_normal(rng, grid.size, 3), 1 + spread * rng.uniform(-1, 1, count) + 0.05j
+    plain = (1 / (z[:, None] - grid.nodes)) @ residues
+    assert abs(grid.spectra(residues, z) - plain).max() < 1e-12 * abs(plain).max()

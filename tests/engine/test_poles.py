@@ -64,6 +64,16 @@ def test_a_double_resonance(detuning, gap):
     assert both_ways(Floquet(crystal), [W, W], omega, (2,), 0.1, options=options) < 1e-6
 
 
+@pytest.mark.parametrize("position", [False, True])
+@pytest.mark.parametrize("bands", [2, 3])
+def test_products_at_sampled_times_equal_convolutions(bands, position, monkeypatch):
+    system = Floquet(random_crystal(3, bands=bands, position=position), Drive(0.4, 2.2, [1, 0.4j]))
+    asked = system, [W, W], np.linspace(0.3, 3, 9), (2, 2)
+    sampled = respond(*asked, terms=True, harmonics=(-1, 0, 2))
+    monkeypatch.setattr("floqmpi.response.integrand._MOST_SAMPLED", 0)
+    assert 0 < difference(sampled, respond(*asked, terms=True, harmonics=(-1, 0, 2))) < 1e-8
+
+
 def test_a_third_order_line_with_two_fixed_probes():
     probes = [W, Probe(0, 0.4), Probe(0, -0.1)]
     assert (
