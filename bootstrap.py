@@ -68,7 +68,7 @@ def main() -> None:
         print(f"For your own runs: source {folder / 'bin' / 'activate'}", flush=True)
         become(folder, "floqmpi", "sweep", *MAIN_JOB, *rest)
     elif options.task == "test":
-        become(folder, "pytest", *rest)
+        become(folder, "pytest", "--numprocesses", "2", "--dist", "loadfile", *rest)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ class Modes:
     ----------
     k : (N_k, p)
         Reduced wave vectors.
+    frequency : float
+        Omega, or 0 without a drive.
     quasienergy : (N_k, N_b)
         Ascending, in the zone of width Omega centred on the Fermi energy. Without a drive, the
         energy.
@@ -30,6 +32,7 @@ class Modes:
     """
 
     k: np.ndarray
+    frequency: float
     quasienergy: np.ndarray
     occupation: np.ndarray
     sidebands: np.ndarray
@@ -103,7 +106,8 @@ class Frame:
         np.put_along_axis(vectors, place[..., None], own, 2)
         quasienergy = self.by_band(self.quasienergy(centre), centre)
         occupation = self.by_band(self.occupation, centre)
-        return Modes(self.k, quasienergy, occupation, np.arange(-reach, reach + 1), vectors)
+        sidebands = np.arange(-reach, reach + 1)
+        return Modes(self.k, self.frequency, quasienergy, occupation, sidebands, vectors)
 
 
 def orbital_sum(vectors: np.ndarray) -> np.ndarray:

@@ -97,9 +97,9 @@ class ResponseSum:
         self.group = symmetries(states, shape) if symmetry else []
         if self.group:
             wider = [replace(r, labels=closure(r.labels, self.group, dimension)) for r in recipes]
-            if sum(len(r.labels) for r in wider) < len(self.group) * sum(
-                len(r.labels) for r in recipes
-            ):
+            # Components share most of their work, which grows about as the root of their number.
+            more, asked = (sum(len(r.labels) for r in each) for each in (wider, recipes))
+            if math.sqrt(more / asked) < len(self.group):
                 recipes = wider
             else:
                 self.group = []

@@ -113,7 +113,7 @@ def mesh_warnings(name: str, response: Response, result: Group, floor: float) ->
         if x in result.variables
     }
     large = ", ".join(
-        f"{x} ({change:.0%})" for x, change in changes.items() if change > LARGE_ERROR
+        f"{x} ({change:.1%})" for x, change in changes.items() if change > LARGE_ERROR
     )
     if not large:
         return []
