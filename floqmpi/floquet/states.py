@@ -67,7 +67,7 @@ class States:
         """A rough time to solve at one k-point."""
         size, count = self.system.crystal.bands, 2 * self.sidebands + 1
         if self.driven.is_static or self.system.solver in ("auto", "propagator"):
-            return 1e-6 + (1e-8 if self.driven.is_static else 4e-8 * count) * size**3
+            return 1e-6 + (1e-8 if self.driven.is_static else 1e-7 * count) * size**2 * (size + 2)
         return 3e-4 + 1e-9 * (size * count) ** 3
 
     def frame(self, k: np.ndarray) -> Frame:

@@ -126,16 +126,16 @@ class Integrand:
         """A rough time per k-point, from the count of products."""
         size, harmonics = self.states.system.crystal.bands, 2 * self.states.reach + 1
         product = 2e-8 + 2.5e-10 * size**3 * harmonics * min(harmonics, 60)
-        sampled = 2e-8 + 8e-10 * size**3 * harmonics
+        sampled = 5e-8 + 8e-10 * size**2 * (size + 4) * harmonics
         costs = {
             "bracket": 1.5 * product,
             "rotate": product,
-            "split": 2e-9 * size**3 * harmonics**2,
+            "split": 2e-9 * size**2 * (size + 4) * harmonics**2,
         }
         if self.sampled:
             costs |= {"bracket": sampled, "sampled bracket": 1.5 * sampled}
             costs |= {"sampled rotate": 2 * sampled}
-        small = 2e-8 + 2e-9 * size**2 * harmonics
+        small = 2e-8 + 4e-9 * size**2 * harmonics
         total = 0.0
         for section, omega in self._repeated:
             for kind, _, operands, _ in section.operations:

@@ -37,7 +37,7 @@ rule collect:
         floqmpi=sweep.floqmpi,
         config=str(sweep.layout.config),
         parts=str(sweep.layout.parts),
-        result=str(sweep.layout.output),
+        result=lambda _: str(sweep.layout.output),
     message:
         "Collecting {params.result}"
     shell:
@@ -58,7 +58,7 @@ rule draw:
         ENVIRONMENT
     params:
         python=invocation.PYTHON,
-        result=str(sweep.layout.output),
+        result=lambda _: str(sweep.layout.output),
         figures=str(sweep.layout.figures),
     message:
         "Drawing into {params.figures}"
