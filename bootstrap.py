@@ -68,6 +68,7 @@ def main() -> None:
         print(f"For your own runs: source {folder / 'bin' / 'activate'}", flush=True)
         become(folder, "floqmpi", "sweep", *MAIN_JOB, *rest)
     elif options.task == "test":
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # two test processes share the cores
         become(folder, "pytest", "--numprocesses", "2", "--dist", "loadfile", *rest)
 
 

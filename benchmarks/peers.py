@@ -12,8 +12,9 @@ import io
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ import numpy as np
 import plain
 import qutip
 import wannierberri
-from timing import OMEGA, W, best, eigh_seconds, per_point, quantum_well, spectrum
+from timing import OMEGA, W, best, eigh_seconds, per_point, quantum_well, race, spectrum
 
 from floqmpi import Crystal, Drive, Floquet, builtin, read_wannier90
 from floqmpi.floquet.states import States
@@ -45,6 +46,10 @@ def relative(found: np.ndarray, expected: np.ndarray) -> float:
     return float(abs(found - expected).max() / abs(expected).max())
 
 
+def timer(system: Floquet, responses: list[Response], mesh: tuple, eta: float = ETA) -> Callable:
+    return lambda: per_point(system, responses, mesh, eta, 1)[0]
+
+
 def against_dense(system: Floquet, responses: list[Response], mesh: tuple, eta: float) -> float:
     """How far the fast path is from LAPACK modes with more sidebands, summed directly."""
     sidebands = system.sideband_count + 4
@@ -60,10 +65,9 @@ def against_dense(system: Floquet, responses: list[Response], mesh: tuple, eta: 
 
 
 def driven_well() -> Iterator[Row]:
-    yardstick = eigh_seconds()
     for work, orders, share in [("linear", [1], 0.1), ("linear and SHG", [1, 2], 0.3)]:
         responses = [spectrum(order) for order in orders]
-        own = per_point(quantum_well(), responses, (256, 256))[0]
+        own, yardstick = race(timer(quantum_well(), responses, (192, 192), 0.05), eigh_seconds)
         difference = against_dense(quantum_well(), responses, (8, 8), 0.05)
         yield Row(f"Quantum well, {work}", own, "yardstick", yardstick, 1 / share, difference, 1e-7)
 
@@ -196,10 +200,10 @@ def boron_nitride(folder: Path) -> Iterator[Row]:
     responses = [Response((W,) * order, OMEGA) for order in (1, 2)]
     for name, crystal in [("centres", replace(whole, position=None)), ("position matrix", whole)]:
         system = Floquet(crystal, Drive(0.15, 3.0, [1, 1j, 0]), fermi_energy=-1.5)
-        own = per_point(system, responses, (32, 32, 1), ETA, 2)[0]
         rows = crystal.bands * (2 * system.sideband_count + 1)
         difference = against_dense(system, responses, (4, 4, 1), ETA)
-        peer, theirs = f"eigh of {rows} rows", eigh_seconds(rows, 20)
+        own, theirs = race(timer(system, responses, (32, 32, 1)), partial(eigh_seconds, rows, 20))
+        peer = f"eigh of {rows} rows"
         yield Row(f"Driven hBN with {name}, linear and SHG", own, peer, theirs, 1, difference, 1e-6)
 
 

@@ -3,7 +3,8 @@
     python benchmarks/scaling.py [LARGEST_MESH]
 
 The case is the driven quantum well: linear and SHG, all components and terms, harmonics -1 to 1,
-400 frequencies, no symmetry. Times are those of the whole command, start-up and writing included.
+400 frequencies, no symmetry. Memory on the largest mesh is measured for the linear response alone.
+Times are those of the whole command, start-up and writing included.
 """
 
 import json
@@ -12,8 +13,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-
-import numpy as np
 
 from floqmpi import config
 from floqmpi.study.point import mesh_sums
@@ -39,9 +38,9 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def measure(folder: Path, side: int, ranks: int) -> tuple[float, float]:
+def measure(folder: Path, side: int, ranks: int, case: dict = CASE) -> tuple[float, float]:
     """The seconds that a run takes, and the peak resident MB of its largest rank."""
-    (folder / "case.json").write_text(json.dumps(CASE | {"mesh": [side, side]}))
+    (folder / "case.json").write_text(json.dumps(case | {"mesh": [side, side]}))
     run = [sys.executable, "-m", "floqmpi", "run", "case.json", "-n", str(ranks)]
     start = time.perf_counter()
     done = subprocess.run(
@@ -68,16 +67,17 @@ def main(largest: int) -> None:
         print(f"reduced: {bytes_reduced() / 1e6:.2f} MB a rank and checkpoint")
         print(f"written: {(folder / 'case.h5').stat().st_size / 1e6:.2f} MB a point")
 
-        side = min(EFFICIENCY_MESH, largest)
-        one, two = (measure(folder, side, ranks)[0] for ranks in (1, 2))
+        side = EFFICIENCY_MESH
+        (one, _), (two, peak) = (measure(folder, side, ranks) for ranks in (1, 2))
         print(
             f"{side} x {side}: {one:.1f} s on one rank, {two:.1f} s on two; efficiency "
             f"{one / two / 2:.0%}, or {(one - idle[0]) / (two - idle[1]) / 2:.0%} without start-up"
         )
-        print("mesh   seconds on two ranks   peak MB a rank")
-        for side in 2 ** np.arange(8, int(np.log2(largest)) + 1):
-            seconds, peak = measure(folder, int(side), 2)
-            print(f"{side:4}   {seconds:20.1f}   {peak:14.0f}", flush=True)
+        print(f"peak MB a rank: {measure(folder, 256, 2)[1]:.0f} at 256, {peak:.0f} at {side}")
+        linear = CASE | {"responses": {"linear": CASE["responses"]["linear"]}}
+        for side in (256, largest):
+            seconds, peak = measure(folder, side, 2, linear)
+            print(f"linear alone at {side}: {peak:.0f} MB a rank, {seconds:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

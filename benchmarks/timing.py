@@ -27,12 +27,18 @@ def best(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return min(times), result
 
 
+def race(own: Callable[[], float], peer: Callable[[], float]) -> tuple[float, float]:
+    """The times of the median of five rounds. The two take turns, as a machine's speed drifts."""
+    rounds = [(own(), peer()) for _ in range(5)]
+    return sorted(rounds, key=lambda times: times[0] / times[1])[2]
+
+
 def eigh_seconds(size: int = 26, count: int = 1000) -> float:
     """The time for each of a batch of random complex matrices; by default, the yardstick."""
     random = np.random.default_rng(0)
     matrices = random.normal(size=(count, size, size, 2)).view(complex)[..., 0]
     matrices = matrices + matrices.conj().swapaxes(1, 2)
-    return best(lambda: np.linalg.eigh(matrices), 5)[0] / count
+    return best(lambda: np.linalg.eigh(matrices))[0] / count
 
 
 def quantum_well(**settings: Any) -> Floquet:

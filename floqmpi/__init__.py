@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from floqmpi.errors import InputError, RunError
+    from floqmpi.floquet.modes import Modes
     from floqmpi.floquet.occupation import Bath
     from floqmpi.floquet.system import Floquet
     from floqmpi.model.builtin import builtin
@@ -29,6 +30,7 @@ __all__ = [
     "Drive",
     "Floquet",
     "InputError",
+    "Modes",
     "Modulation",
     "RunError",
     "builtin",
@@ -48,6 +50,7 @@ _MODULES = {
     "Drive": "model.drive",
     "Floquet": "floquet.system",
     "InputError": "errors",
+    "Modes": "floquet.modes",
     "Modulation": "model.drive",
     "RunError": "errors",
     "builtin": "model.builtin",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -111,7 +112,8 @@ class WannierModel(Section):
         with fields.naming("model.wannier90"):
             crystal, notes = read_with_notes(self.wannier90, self.position_matrix, layer)
         degeneracy, remark = choose_degeneracy(crystal)
-        return Source(lambda: crystal, notes=notes, degeneracy=degeneracy, degeneracy_note=remark)
+        crystal = replace(crystal, degeneracy=degeneracy)
+        return Source(lambda: crystal, notes=notes, degeneracy_note=remark)
 
 
 def _argument(value: object, info: ValidationInfo) -> Sweep:

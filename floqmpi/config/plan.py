@@ -46,12 +46,6 @@ class Plan:
     sweepable: dict[str, Sweep]
     digest: str
 
-    @property
-    def degeneracy(self) -> float | None:
-        """The width of a degenerate group: as set, or else the model's own default."""
-        given = self.settings.degeneracy
-        return self.source.degeneracy if given is None else given
-
 
 def make_plan(settings: Settings, units: Units) -> Plan:
     """Build the model, and check everything else against it."""

@@ -121,7 +121,7 @@ class Point:
             "sidebands": settings.sidebands,
             "solver": self.solver.name,
             "sideband_tolerance": settings.sideband_tolerance,
-            "degeneracy": self._plan.degeneracy,
+            "degeneracy": settings.degeneracy,
         }
         if self.solver.options and overrides.get("solver") is None:
             from floqmpi.floquet.slepc import SlepcSolver

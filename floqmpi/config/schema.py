@@ -17,6 +17,7 @@ from floqmpi.config.functions import UserFunction
 from floqmpi.config.meshes import Meshes
 from floqmpi.config.requests import BandSettings, Maps, ResponseSettings
 from floqmpi.errors import InputError
+from floqmpi.response.request import MAX_ORDER_OF_TERMS
 from floqmpi.units import Scale, Units
 
 Count = Annotated[Whole, POSITIVE]
@@ -155,6 +156,9 @@ class Settings(Section):
             raise InputError("mesh: this key is required for responses and topology")
         if self.broadening is None and self.responses:
             raise InputError("broadening: this key is required for responses")
+        highest = max((len(each.probes) for each in self.responses.values()), default=0)
+        if self.broadening and self.broadening.kind == "rate" and highest > MAX_ORDER_OF_TERMS:
+            raise InputError(f"broadening: a rate works up to order {MAX_ORDER_OF_TERMS}")
         return self
 
 

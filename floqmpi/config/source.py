@@ -27,15 +27,14 @@ class Source:
     ours
         The model is built in: its name and parameters fix it, and each parameter is valid or not
         whatever the others are.
-    degeneracy
-        The model's own default for that setting, and `degeneracy_note` any remark about it.
+    degeneracy_note
+        Any remark about the crystal's own default for `degeneracy`.
     """
 
     build: Callable[..., Crystal]
     parameters: dict[str, Sweep] = field(default_factory=dict)
     ours: bool = False
     notes: tuple[str, ...] = ()
-    degeneracy: float | None = None
     degeneracy_note: str | None = None
     _latest: tuple[Arguments, Crystal] | None = None
     _fingerprints: dict[Arguments, str] = field(default_factory=dict)
@@ -104,7 +103,7 @@ def _fingerprint(crystal: Crystal) -> str:
     ]
     for term in crystal.modulations:
         arrays += [term.cells, term.matrix, np.array([term.harmonic, term.phase, *term.window])]
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(repr(crystal.degeneracy).encode())
     for array in arrays:
         if array is not None:
             size = np.abs(array).max() or 1.0

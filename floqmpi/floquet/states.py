@@ -42,9 +42,8 @@ class States:
         self.system = system
         self.driven = driven = DrivenCrystal(system.crystal, system.drive)
         self.tolerance = system.sideband_tolerance or (1e-7 if driven.has_steps else 1e-12)
-        self.degeneracy = max(system.degeneracy or 0, 1e-12 * self._scale)
-        if system.degeneracy is None:
-            self.degeneracy = 1e-8 * self._scale
+        widths = system.degeneracy, system.crystal.degeneracy, 1e-8 * self._scale
+        self.degeneracy = max(next(x for x in widths if x is not None), 1e-12 * self._scale)
         if driven.is_static:
             self.sidebands = self.reach = 0
         else:

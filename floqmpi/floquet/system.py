@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,7 +42,7 @@ class Floquet:
         The weight that a mode may hold beyond N_s: by default 1e-12, or 1e-7 for a step drive.
     degeneracy
         Modes closer in energy than this form a group, inside which r^e has no elements. By
-        default 1e-8 of the largest hopping or on-site energy.
+        default the crystal's own, or else 1e-8 of the largest hopping or on-site energy.
     """
 
     crystal: Crystal
@@ -72,7 +73,10 @@ class Floquet:
     def modes(self, k: ArrayLike) -> Modes:
         """The modes and their occupations at the reduced wave vectors k, (N_k, p)."""
         k = checks.array("k", k, float, ("N_k", len(self.crystal.lattice)))
-        return self._states.modes(self._states.frame(k))
+        frame = self._states.frame(k)
+        for warning in self._states.leak_warning(self._states.leak(frame).max()):
+            warnings.warn(warning, stacklevel=2)
+        return self._states.modes(frame)
 
     @property
     def sideband_count(self) -> int:

@@ -33,6 +33,8 @@ class Crystal:
         <i,0|r|j,R> less the centres; Hermitian.
     modulations
         The model's own drive, used by a `Drive` that names neither light nor modulations.
+    degeneracy : float, optional
+        The model's own default for that argument of `Floquet`: how far rounding splits its bands.
 
     Raises
     ------
@@ -46,6 +48,7 @@ class Crystal:
     hamiltonian: np.ndarray
     position: np.ndarray | None = None
     modulations: tuple[Modulation, ...] = ()
+    degeneracy: float | None = None
 
     def __post_init__(self) -> None:
         lattice = checks.lattice(self.lattice)
@@ -61,6 +64,8 @@ class Crystal:
             checks.store(self, position=checks.hermitian("position", cells, self.position, shape))
         checks.store(self, modulations=checks.several("modulations", self.modulations, Modulation))
         self._check_modulations(self.modulations)
+        if self.degeneracy is not None and checks.real("degeneracy", self.degeneracy) < 0:
+            raise InputError("degeneracy must be zero or positive")
 
     @property
     def bands(self) -> int:

@@ -25,6 +25,7 @@ HOW_TO_GET_MPI = (
 _OWN_SIZE = "FLOQMPI_LAUNCHED_RANKS"
 # Inner launchers come first: mpiexec may itself start its helpers through srun.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", _OWN_SIZE)
+_LOCAL_SIZES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
@@ -60,6 +61,11 @@ def launched() -> int | None:
     # A step of one task, or a shell on a terminal, is only a place to start ranks from.
     tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS", 1))
     return tasks if tasks > 1 and "SLURM_PTY_PORT" not in os.environ else None
+
+
+def ranks_on_node() -> int:
+    """How many ranks share this machine, where the launcher says so."""
+    return next((int(os.environ[name]) for name in _LOCAL_SIZES if name in os.environ), 1)
 
 
 def speaks() -> bool:

@@ -12,13 +12,14 @@ import numpy as np
 from floqmpi.errors import InputError
 from floqmpi.floquet.states import States
 from floqmpi.floquet.system import Floquet
+from floqmpi.floquet.truncation import scattered
 from floqmpi.kernels.jit import lanes, to_lanes
 from floqmpi.kernels.lanes import WIDTH
 from floqmpi.response import spectra
 from floqmpi.response.formulas import Recipe
 from floqmpi.response.insulator import has_constant_occupation
 from floqmpi.response.integrand import Integrand
-from floqmpi.response.mesh import Mesh, checked
+from floqmpi.response.mesh import Mesh, checked, doubled
 from floqmpi.response.operators import Operators
 from floqmpi.response.recursion import LengthGauge
 from floqmpi.response.request import MAX_ORDER_OF_TERMS, Broadening, Response
@@ -26,7 +27,7 @@ from floqmpi.response.sums import Group, Outcome, Sums, Variable
 from floqmpi.response.symmetry import closure, projector, symmetries
 
 _UNIT_SECONDS = 0.03
-_BASE_BYTES = 200 * 2**20  # Python, NumPy and Numba
+_FLAT = 1e-3  # of the width of all bands
 
 
 def states_for(system: Floquet, responses: dict[str, Response]) -> States:
@@ -47,13 +48,14 @@ def recipe(states: States, response: Response, broadening: Broadening, constant:
     return Recipe(gauge, constant, response.probes, labels, *asked)
 
 
-def refuse_if_too_large(size: float) -> None:
-    """Stop before asking for more bytes than the machine has."""
+def refuse_if_too_large(size: float, ranks: int = 1) -> None:
+    """Stop before so many ranks, of `size` bytes each, ask for more than their machine has."""
     available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if size > available:
+    if size * ranks > available:
         raise InputError(
             f"responses: this needs about {size / 2**30:.0f} GiB on each rank, and the machine has "
-            f"{available / 2**30:.0f} GiB. Ask for fewer frequencies, components or harmonics."
+            f"{available / 2**30:.0f} GiB for {ranks}. Ask for fewer frequencies, components or "
+            "harmonics."
         )
 
 
@@ -105,7 +107,7 @@ class ResponseSum:
                 self.group = []
         omegas = [response.omega for response in responses.values()]
         self.integrand = Integrand(states, recipes, omegas, broadening.eta)
-        self.memory = _BASE_BYTES + results + self.integrand.memory + 4 * 8 * self.integrand.poles
+        self.memory = results + self.integrand.memory + 4 * 8 * self.integrand.poles
         refuse_if_too_large(self.memory)
 
         self._point_seconds = self.integrand.seconds + states.seconds
@@ -141,9 +143,7 @@ class ResponseSum:
     def refined(self, sums: Sums) -> tuple[ResponseSum, Sums, int]:
         """The sum over the doubled mesh, what `sums` already give of it, and its next unit."""
         finer = copy.copy(self)
-        finer.mesh = replace(
-            self.mesh, shape=tuple(n if n == 1 else 2 * n for n in self.mesh.shape)
-        )
+        finer.mesh = replace(self.mesh, shape=doubled(self.mesh.shape))
         finer.units = finer.mesh.units
         known = {name: np.array([self.mesh.whole(x), 0 * x[0]]) for name, x in sums.items()}
         return finer, known, finer.mesh.coarse_units
@@ -155,8 +155,11 @@ class ResponseSum:
         )
         leak = float(self.mesh.means(sums["leak"])[1])
         groups, warnings = {}, [*self.states.leak_warning(leak)]
-        if max(self.mesh.shape) == 1:
-            warnings.append("mesh: one k-point gives no estimate of the mesh error")
+        if self._is_undersampled():
+            warnings.append(
+                "mesh: the bands disperse along a direction that has one k-point. The error "
+                "estimates leave that direction out."
+            )
         for r, (name, response) in enumerate(self.responses.items()):
             own, labels = self.integrand.recipes[r], response.labels(crystal.lattice.shape[1])
             named = spectra.tensors(own, response, self.integrand.spectra(r, traces, poles))
@@ -179,6 +182,15 @@ class ResponseSum:
             }
         )
         return Outcome(groups, tuple(warnings))
+
+    def _is_undersampled(self) -> bool:
+        """One point will do across a stack of separate layers, and nowhere else."""
+        crystal, sampled = self.states.system.crystal, np.array(self.mesh.shape) > 1
+        if sampled.all() or not sampled.any():
+            return not sampled.any()
+        k = scattered(16, len(sampled))
+        energies = crystal.energies(k)
+        return abs(energies - crystal.energies(k * sampled)).max() > _FLAT * np.ptp(energies)
 
     def _noise(self, order: int) -> float:
         """A conductivity so far below the crystal's natural size that it may be a rounded zero."""

@@ -28,6 +28,11 @@ def halved(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple((n + 1) // 2 for n in shape)
 
 
+def doubled(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The next mesh. A direction with one point, as across a stack of layers, keeps it."""
+    return tuple(n if n == 1 else 2 * n for n in shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Two sets of k-points: set 0 is the coarse mesh, and set 1 the rest of the whole one.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,7 +66,8 @@ def unit(order: int, periodic: int) -> dict[str, int]:
 
 def group(response: Response, labels: tuple[str, ...], named: dict, periodic: int) -> Group:
     """The result, from tensors whose two sets are the coarse mesh and the whole."""
-    variables, coords = {}, coordinates(response, labels)
+    variables: dict[str, Variable] = {}
+    coords = coordinates(response, labels)
     times = np.arange(response.times) / max(response.times, 1)
     waves = np.exp(-2j * np.pi * np.outer(response.harmonics, times))
     for name, (coarse, whole) in named.items():
@@ -75,9 +77,7 @@ def group(response: Response, labels: tuple[str, ...], named: dict, periodic: in
         meaning = _MEANINGS.get(name, f"term {name} of the conductivity")
         if name == "drude_weight":
             dims, coarse, whole, units["energy"] = dims[:2], coarse[..., 0], whole[..., 0], 1
-        variables[name] = Variable(dims, whole, meaning, **units)
-        error = f"change of {name} from the mesh of half the size"
-        variables[f"{name}_error"] = Variable(dims, abs(whole - coarse), error, **units)
+        variables |= _with_error(name, Variable(dims, whole, meaning, **units), coarse)
         if response.times and name not in PHOTOCURRENTS:
             in_time = np.einsum("cn...,nt->ct...", whole, waves)
             dims = ("component", "time", *dims[2:])
@@ -88,17 +88,21 @@ def group(response: Response, labels: tuple[str, ...], named: dict, periodic: in
         coords["time"] = Variable(("time",), times, "t / T")
     if response.photons:
         numbers = np.arange(response.photons + 1)
-        parts = np.array([[named[f"{end} {j}"][1] for j in numbers[1:]] for end in _TRANSITIONS])
-        rest = named["total"][1] - parts.sum(axis=1, keepdims=True)
-        variables["total_by_photon"] = Variable(
-            ("transition", "photon", *_SPECTRUM),
-            np.concatenate([rest, parts], axis=1),
-            "conductivity by the photon number of one transition",
-            **unit(response.order, periodic),
-        )
+        parts = np.array([[named[f"{end} {j}"] for j in numbers[1:]] for end in _TRANSITIONS])
+        rest = named["total"] - parts.sum(axis=1, keepdims=True)
+        coarse, whole = np.moveaxis(np.concatenate([rest, parts], axis=1), 2, 0)
+        meaning = "conductivity by the photon number of one transition"
+        dims, units = ("transition", "photon", *_SPECTRUM), unit(response.order, periodic)
+        variables |= _with_error("total_by_photon", Variable(dims, whole, meaning, **units), coarse)
         coords["transition"] = Variable(("transition",), np.array(_TRANSITIONS), "which one counts")
         coords["photon"] = Variable(("photon",), numbers, "j; the last holds all higher j too")
     return Group(variables, coords)
+
+
+def _with_error(name: str, whole: Variable, coarse: np.ndarray) -> dict[str, Variable]:
+    meaning = f"change of {name} from the mesh of half the size"
+    error = replace(whole, data=abs(whole.data - coarse), description=meaning)
+    return {name: whole, f"{name}_error": error}
 
 
 def mesh_warnings(name: str, response: Response, result: Group, floor: float) -> list[str]:
@@ -109,7 +113,7 @@ def mesh_warnings(name: str, response: Response, result: Group, floor: float) ->
 
     changes = {
         x: largest(f"{x}_error") / max(largest(x), largest("total"), floor)
-        for x in ("total", *response.words, *PHOTOCURRENTS)
+        for x in ("total", *response.words, *PHOTOCURRENTS, "total_by_photon")
         if x in result.variables
     }
     large = ", ".join(

@@ -39,12 +39,10 @@ class TopologySum:
     def __init__(self, system: Floquet, mesh: tuple[int, ...]) -> None:
         lattice = system.crystal.lattice
         shape = checked(mesh, len(lattice))
-        if len(shape) < 2 or min(shape[:2]) < 2 or math.prod(shape[2:]) > 1:
-            raise InputError(
-                "topology needs a two-dimensional mesh, such as [64, 64] or [64, 64, 1]"
-            )
-        self.system, self.shape, self.states = system, shape[:2], States(system)
-        directions = 2 * np.pi * np.linalg.pinv(lattice).T[:2]
+        if len(shape) != 2 or min(shape) < 2:
+            raise InputError("topology needs a two-dimensional mesh, such as [64, 64]")
+        self.system, self.shape, self.states = system, shape, States(system)
+        directions = 2 * np.pi * np.linalg.pinv(lattice).T
         self.orientation = -1 if np.linalg.det(directions[:, :2]) < 0 else 1
         self.geometry = Geometry(self.states, directions)
         self.side = max(8, math.isqrt(self.states.batch) // 4 * 4)
@@ -72,8 +70,7 @@ class TopologySum:
                 for i, n in zip(corner, self.shape, strict=True)
             ]
             index = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1)
-            k = np.zeros((index.size // 2, len(self.system.crystal.lattice)))
-            k[:, :2] = index.reshape(-1, 2) % self.shape / self.shape
+            k = index.reshape(-1, 2) % self.shape / self.shape
             for name, value in self._tile(self.states.frame(k), index).items():
                 merge = np.maximum if name.startswith("max/") else np.add
                 merge(sums[name], value, out=sums[name])
@@ -125,19 +122,14 @@ class TopologySum:
         trusted = is_open.all() and agree and sums["max/flux"] < np.pi / 2
         gaps = np.where(sums["max/crossed"] == 0, -sums["max/nearness"].sum(axis=1), 0)
 
-        crystal = self.system.crystal
-        area = math.sqrt(np.linalg.det(crystal.lattice[:2] @ crystal.lattice[:2].T))
         counts = np.array([math.prod((n + 1) // 2 for n in self.shape), points])
-        coarse, hall = (
-            -self.orientation * sums["hall"] / counts * area / crystal.volume / (2 * np.pi) ** 2
-        )
-        unit = {"charge": 2, "length": 2 - len(crystal.lattice)}
+        coarse, hall = -self.orientation * sums["hall"] / counts / (2 * np.pi) ** 2
         variables = {
             "chern": _scalar(chern, "Chern number of the lower half of the zone"),
             "chern_resolved": _scalar(int(trusted), "1 if the mesh resolves it"),
-            "hall": _scalar(hall, "DC Hall conductivity sigma_xy", **unit),
+            "hall": _scalar(hall, "DC Hall conductivity sigma_xy", charge=2),
             "hall_error": _scalar(
-                abs(hall - coarse), "change of hall from the even points", **unit
+                abs(hall - coarse), "change of hall from the even points", charge=2
             ),
         }
         for i, name in enumerate(_GAPS[: 1 + driven]):
@@ -157,7 +149,7 @@ class TopologySum:
                 f"topology: {' and '.join(doubts) or 'a gap'} may be closed, or too narrow for "
                 "this mesh, so the integers are not to be trusted."
             )
-        elif abs(hall - coarse) > LARGE_ERROR * max(abs(hall), area / crystal.volume / (2 * np.pi)):
+        if abs(hall - coarse) > LARGE_ERROR * max(abs(hall), 1 / (2 * np.pi)):
             warnings.append("topology: hall is not converged in the mesh. Use a finer mesh.")
         return Outcome({"topology": Group(variables)}, tuple(warnings))
 

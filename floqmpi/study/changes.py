@@ -53,5 +53,5 @@ def _scales(name: str, group: Group, crystal: Crystal) -> Iterator[tuple[str, fl
         natural = cell**total.length * float(abs(crystal.hamiltonian).max() or 1) ** total.energy
         largest = float(abs(total.data).max())
         for each, variable in variables.items():
-            if variable.dims == total.dims and f"{each}_error" in variables:
+            if variable.dims[-3:] == total.dims and f"{each}_error" in variables:
                 yield each, largest if largest > _VANISHING * natural else natural

@@ -12,9 +12,10 @@ import numpy as np
 from floqmpi import limits
 from floqmpi.config.meshes import label as mesh_label
 from floqmpi.errors import InputError
+from floqmpi.response.mesh import doubled
 from floqmpi.response.sums import Group, Outcome, Variable
 from floqmpi.study.changes import changes, error_after
-from floqmpi.study.levels import Level, doubled
+from floqmpi.study.levels import Level
 from floqmpi.study.point import join, label, system_of, unsummed
 from floqmpi.study.progress import say
 

@@ -116,9 +116,9 @@ def _coordinates(points: list[Point]) -> np.ndarray:
 
 def _spectra_bytes(response: Response, dimension: int) -> int:
     spectra = 1 + response.terms * 2**response.order + response.photocurrents * len(PHOTOCURRENTS)
-    by_photon = 2 * (2 * response.photons + 1) if response.photons else 0
+    by_photon = 2 * (response.photons + 1) if response.photons else 0
     # A spectrum is complex and has a real error.
-    each = (24 * spectra + 16 * by_photon) * len(response.harmonics) + 16 * spectra * response.times
+    each = 24 * (spectra + by_photon) * len(response.harmonics) + 16 * spectra * response.times
     return each * len(response.labels(dimension)) * len(response.omega)
 
 

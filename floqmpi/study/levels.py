@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from floqmpi.config.meshes import label
+from floqmpi.response.mesh import doubled
 from floqmpi.response.sums import Outcome, Sums
 from floqmpi.study.point import finish, join, mesh_sums
 
@@ -13,11 +14,6 @@ if TYPE_CHECKING:
     from floqmpi.config import Point
     from floqmpi.floquet.system import Floquet
     from floqmpi.study.team import Team
-
-
-def doubled(mesh: tuple[int, ...]) -> tuple[int, ...]:
-    """The next mesh. A direction with one point, as across a stack of layers, keeps it."""
-    return tuple(size if size == 1 else 2 * size for size in mesh)
 
 
 @dataclass(frozen=True, eq=False)

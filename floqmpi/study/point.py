@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from floqmpi.parallel.launch import ranks_on_node
 from floqmpi.response.sums import MeshSum, Outcome, Sums
 
 if TYPE_CHECKING:
@@ -36,12 +37,13 @@ def mesh_sums(point: Point, system: Floquet, mesh: tuple[int, ...]) -> dict[str,
     """The point's `ResponseSum` and `TopologySum`, where it asks for them, by their stage."""
     tasks: dict[str, MeshSum] = {}
     if point.responses:
-        from floqmpi.response.conductivity import ResponseSum
+        from floqmpi.response.conductivity import ResponseSum, refuse_if_too_large
 
         assert point.broadening is not None
-        tasks["responses"] = ResponseSum(
+        tasks["responses"] = responses = ResponseSum(
             system, point.responses, point.broadening, mesh, symmetry=point.symmetry
         )
+        refuse_if_too_large(responses.memory, ranks_on_node())
     if point.topology:
         from floqmpi.response.topology import TopologySum
 

@@ -106,9 +106,11 @@ def options_of(arguments: Sequence[str]) -> Any:
 
 def _start(source: Path, layout: Layout, cores: int | None) -> Sweep:
     from floqmpi.config import load
+    from floqmpi.study.workspace import check_output
 
     config = load(source)
     layout.check()
+    check_output(layout.output)
     _lock(layout)
     survey = Survey.of(config, layout)
     plan = make_plan(survey, cores)

@@ -21,7 +21,8 @@ def point_lines(survey: Survey) -> Iterator[str]:
 
 
 def summary_lines(survey: Survey, plan: Plan) -> Iterator[str]:
-    """How much is left to do, and its estimated cost."""
+    """How the input was read, how much is left to do, and its estimated cost."""
+    yield from survey.config.notes
     counts = f"{len(survey.missing)} of {_some(len(survey.keys), 'point')} to compute"
     jobs = list(plan.jobs.values())
     if not jobs:

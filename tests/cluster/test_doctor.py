@@ -10,10 +10,11 @@ import pytest
 from floqmpi.parallel import launch
 
 
-def doctor(tmp_path, **variables):
+def doctor(tmp_path, without=(), **variables):
     """Run it with the usual programs on the PATH, but none of SLURM's."""
     for program in Path("/usr/bin").iterdir():
-        if program.name not in ("sbatch", "scontrol") and not (tmp_path / program.name).exists():
+        (tmp_path / program.name).unlink(missing_ok=True)
+        if not program.name.startswith(("sbatch", "scontrol", *without)):
             (tmp_path / program.name).symlink_to(program)
     command = [sys.executable, "-m", "floqmpi", "doctor"]
     variables = os.environ | {"PATH": f"{sys.prefix}/bin:{tmp_path}"} | variables
@@ -45,5 +46,8 @@ def test_a_wheel_that_shadows_the_mpi_of_hdf5_and_slepc_is_explained(tmp_path, w
 @pytest.mark.cluster
 def test_the_launcher_of_another_mpi_is_explained(tmp_path, wheels):
     status, said = doctor(tmp_path, PATH=f"{wheels}/bin:{tmp_path}")
+    assert status == 0
+    assert "is first on the PATH It cannot start ranks of Open MPI" in said
+    status, said = doctor(tmp_path, PATH=f"{wheels}/bin:{tmp_path}", without=("mpiexec",))
     assert status == 1
     assert "To put right: launcher." in said

@@ -1,7 +1,8 @@
-"""The README, the pages on configs and models and the hBN tutorial do what they say."""
+"""The README, the docs and the shipped examples do what they say."""
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 
+import floqmpi
 from floqmpi import shipped
 from floqmpi.config import load
 from floqmpi.config.drives import DriveSettings
@@ -25,7 +27,17 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
 
 
-def follow(page):
+def shrink(path):
+    """Make a large example quick: two values on each axis, and broad lines on a coarse mesh."""
+    config = yaml.safe_load(path.read_text("utf-8")) | {"mesh": [8, 8], "broadening": 1.0}
+    for axis in config["drive"].values():
+        if isinstance(axis, dict):
+            axis["num"] = 2
+    path.write_text(yaml.safe_dump(config, sort_keys=False))
+    return path
+
+
+def follow(page, small=False):
     """Run a page's commands and code in order, and return the code's variables."""
     variables = {}
     for language, text in blocks(page):
@@ -35,6 +47,8 @@ def follow(page):
             for words in (shlex.split(line, comments=True) for line in text.splitlines()):
                 if words[0] == "floqmpi":  # .ci/run has the commands that install
                     subprocess.run([sys.executable, "-m", *words], check=True)
+                if small and words[1] == "init":
+                    shrink(Path(f"{words[2]}.yaml"))
     return variables
 
 
@@ -78,6 +92,29 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.skipif(not launch.mpiexec(), reason="needs an MPI library")
+@pytest.mark.parametrize(
+    ("page", "name"), [("sweeps.md", "well"), ("convergence.md", "convergence")]
+)
+def test_the_pages_on_large_runs(page, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(page, small=True)
+    assert list(Path(f"{name}-figures").glob("*.png"))
+
+
+def test_the_page_on_verifying(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    follow("verify.md")
+    assert "Agreed" in capfd.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("name", "chern"), [("phase_quantum_well", 1), ("phase_graphene", -1)])
+def test_the_phase_diagrams_at_their_strongest_and_fastest_drive(name, chern, tmp_path):
+    path = shrink(Path(shutil.copy(EXAMPLES / f"{name}.yaml", tmp_path)))
+    assert floqmpi.run(path)["topology/chern"][-1, -1] == chern
 
 
 def test_the_tutorial(tmp_path, monkeypatch):

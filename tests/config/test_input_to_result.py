@@ -145,7 +145,6 @@ def test_pairs_split_by_rounding_give_twice_the_response():
     double = replace(single, centres=single.centres.repeat(2, axis=0), hamiltonian=hamiltonian)
     shared = {
         "drive": {"amplitude": 0.2, "frequency": 20, "polarization": "left"},
-        "degeneracy": 1e-4,
         "mesh": [12, 12],
         "broadening": 0.2,
         "responses": RESPONSES,

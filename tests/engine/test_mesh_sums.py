@@ -11,7 +11,7 @@ from floqmpi.floquet.states import States
 from floqmpi.floquet.system import Floquet
 from floqmpi.model.builtin import builtin
 from floqmpi.model.drive import Drive
-from floqmpi.model.hoppings import tight_binding
+from floqmpi.model.hoppings import modulation, tight_binding
 from floqmpi.response.conductivity import ResponseSum
 from floqmpi.response.maps import k_maps
 from floqmpi.response.request import Broadening, Probe, Response
@@ -19,6 +19,7 @@ from floqmpi.response.symmetry import symmetries
 
 SHG = {"r": Response((W, W), np.linspace(0.3, 3, 9), harmonics=(-1, 0, 1), terms=True)}
 GAPPED = builtin("graphene", mass=0.3)
+PULSE = modulation(GAPPED, [1, -1], harmonic=0, window=(0.1, 0.4))
 CUBIC = tight_binding(
     np.eye(3),
     [[0, 0, 0], [0.5, 0.5, 0.5]],
@@ -80,6 +81,19 @@ def test_a_large_error_is_reported_for_the_terms_alone_under_a_weak_drive():
     assert "total" not in warning
 
 
+def test_the_split_by_photon_number_has_its_own_error():
+    (warning,) = outcome(chain(0.003), [W], [3.5], (1024,), 0.05, photons=3).warnings
+    assert "changes total_by_photon (" in warning
+
+
+def test_one_point_along_a_direction_is_reported_unless_the_bands_are_flat_there():
+    chains = tight_binding(
+        np.eye(2), [[0, 0], [0.5, 0]], [1, -1], [(0, 1, [0, 0], 1), (0, 1, [-1, 0], 1)]
+    )
+    assert outcome(Floquet(chains), [W], [0.5], (64, 1)).warnings == ()
+    assert "has one k-point" in outcome(well(), [W], [0.5], (64, 1)).warnings[0]
+
+
 def test_a_response_that_symmetry_forbids_raises_no_alarm():
     system = Floquet(builtin("haldane", mass=0.0))
     assert outcome(system, [W, W], [0.5], (12, 12), options={"symmetry": False}).warnings == ()
@@ -96,6 +110,7 @@ SYMMETRIC = {
     "uneven mesh": (Floquet(GAPPED), (6, 5), 0),
     "dipoles": (Floquet(with_dipoles(GAPPED, [0.1, 0.03])), (6, 6), 0),
     "buckled layer": (Floquet(LAYER, Drive(0.5, 3, [0, 0, 1])), (6, 6), 6),
+    "one step": (Floquet(GAPPED, Drive(0.3, 5, modulations=(PULSE,)), sidebands=12), (6, 6), 6),
     "cubic": (Floquet(CUBIC, Drive(0.5, 2, [1, 1j, 0]), "mean_energy"), (4, 4, 4), 8),
 }
 
@@ -112,7 +127,8 @@ def test_the_symmetries_that_model_and_drive_share(name):
 @pytest.mark.parametrize("name", [name for name, case in SYMMETRIC.items() if case[2]])
 def test_a_cut_mesh_gives_what_the_whole_mesh_gives(name, probes):
     system, mesh, count = SYMMETRIC[name]
-    asked = {"harmonics": (-2, -1, 0, 1, 2), "terms": len(probes) < 3}
+    asked = {"harmonics": (-2, -1, 0, 1, 2), "terms": len(probes) < 4}
+    asked["photons"] = 2 * (len(probes) < 3)
     asked["photocurrents"] = MINUS_W in probes
     omega = np.linspace(0.5, 2, 5 if len(probes) < 3 else 1)
     cut = outcome(system, probes, omega, mesh, 0.4, **asked)
@@ -121,6 +137,16 @@ def test_a_cut_mesh_gives_what_the_whole_mesh_gives(name, probes):
     size = max(abs(x).max() for x in whole.values())
     for key, x in data(cut.groups["r"]).items():
         np.testing.assert_allclose(x, whole[key], atol=1e-8 * size + 1e-13, err_msg=key)
+
+
+@pytest.mark.parametrize("order", [5, 6])
+def test_so_does_it_at_the_highest_orders(order):
+    system, mesh, count = SYMMETRIC["circular light"]
+    asked = system, [W] * order, [0.9], mesh, 0.4
+    cut = outcome(*asked, harmonics=(-1, 0, 2)).groups
+    whole = respond(*asked, harmonics=(-1, 0, 2), options={"symmetry": False})
+    assert data(cut["accuracy"])["symmetries"] == count
+    assert difference(data(cut["r"]), whole) < 1e-8
 
 
 def test_the_mean_of_a_map_is_the_total():

@@ -110,6 +110,8 @@ def test_too_few_sidebands_are_reported(solver):
     )
     assert "N_s = 2 sidebands are too few" in few.warnings[0]
     assert enough.warnings == ()
+    with pytest.warns(UserWarning, match="N_s = 2 sidebands are too few"):
+        chain(1.5, sidebands=2, solver=solver).modes([[0.1]])
 
 
 def test_a_users_occupation_sees_the_modes_in_ascending_order():

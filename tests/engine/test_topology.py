@@ -123,3 +123,8 @@ def test_bands_along_a_path():
     np.testing.assert_allclose(static["quasienergy"][::10], corners, atol=1e-12)
     np.testing.assert_allclose(driven["weight"].sum(axis=2), np.ones((21, 2)))
     np.testing.assert_allclose(driven["occupation"].sum(axis=1), 1)
+
+
+def test_a_metals_hall_conductivity_is_reported_beside_its_closed_gap():
+    warnings = summed(TopologySum(Floquet(builtin("haldane"), fermi_energy=0.8), (16, 16))).warnings
+    assert ["may be closed" in warnings[0], "hall is not converged" in warnings[1]] == [True, True]

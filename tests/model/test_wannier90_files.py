@@ -9,6 +9,8 @@ import pytest
 
 from floqmpi.config import load
 from floqmpi.errors import InputError
+from floqmpi.floquet.states import States
+from floqmpi.floquet.system import Floquet
 from floqmpi.model.wannier90 import read_wannier90, read_with_notes
 
 BOHR = 0.529177210903
@@ -261,10 +263,11 @@ def test_kramers_pairs_widen_the_degeneracy(model, tmp_path, splitting, width):
     path = model.write(tmp_path, "_tb.dat")
     content = {"model": {"wannier90": path}, "mesh": [2, 2, 2], "maps": True}
     config = load(content)
-    assert config.points()[0].system().degeneracy == width
+    assert States(config.points()[0].system()).degeneracy == width
+    assert States(Floquet(read_wannier90(path))).degeneracy == width
     assert any("Kramers" in note for note in config.notes) == (width > 1e-4)
     config = load(content | {"degeneracy": "0.01 meV"})
-    assert config.points()[0].system().degeneracy == pytest.approx(1e-5)
+    assert States(config.points()[0].system()).degeneracy == pytest.approx(1e-5)
     assert not any("Kramers" in note for note in config.notes)
 
 

@@ -17,6 +17,7 @@ from runs import (
 
 import floqmpi
 from floqmpi import config as configs
+from floqmpi.errors import InputError
 from floqmpi.parallel.ranks import Ranks
 from floqmpi.study import jobs
 from floqmpi.study.parts import Parts
@@ -104,3 +105,9 @@ def test_ranks_that_build_different_models_are_refused(tmp_path):
     (tmp_path / "model.py").write_text(UNSEEDED)
     done = command(tmp_path, *RUN, "-n", 2)
     assert done.returncode != 0 and done.stderr.count("different models") == 1
+
+
+def test_memory_is_shared_among_the_ranks_of_a_node(monkeypatch):
+    monkeypatch.setenv("MPI_LOCALNRANKS", str(10**9))
+    with pytest.raises(InputError, match="GiB for 1000000000"):
+        run(WELL)

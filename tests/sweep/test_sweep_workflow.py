@@ -172,3 +172,20 @@ def test_bad_input_gets_one_message_before_any_work(tmp_path, changes, more, nam
     assert named in said
     assert "Traceback" not in said
     assert not point_files(tmp_path)
+
+
+def test_another_file_in_the_outputs_place_is_refused_before_any_work(tmp_path):
+    chain(tmp_path)
+    (tmp_path / "out.h5").write_text("notes")
+    assert "not a floqmpi result" in sweep(tmp_path, succeeds=False)
+    assert not point_files(tmp_path)
+
+
+def test_a_sweep_says_which_wannier90_files_it_reads(tmp_path):
+    chain(
+        tmp_path,
+        model={"wannier90": str(CHECKOUT / "examples/hbn_model_tb.dat")},
+        drive=None,
+        mesh=[4, 4],
+    )
+    assert "Read hbn_model_tb.dat" in sweep(tmp_path, "--dry-run")

@@ -140,6 +140,11 @@ def test_the_fifth_order():
     assert difference(Floquet(crystal, drive), (Probe(),) * 5) < TOLERANCE
 
 
+def test_the_sixth_order():
+    _, crystal, drive = random_case(3, "light")
+    assert difference(Floquet(replace(crystal, position=None), drive), (Probe(),) * 6) < TOLERANCE
+
+
 def test_a_step_drive_converges_with_the_sidebands():
     _, crystal, drive = random_case(4, "light and modulation")
     step = replace(drive.modulations[0], harmonic=0, phase=0.0, window=(0.15, 0.6))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from floqmpi.model.wannier90 import geometry, matrices
 from floqmpi.model.wannier90.blocks import as_layer, gathered, unshifted
 from floqmpi.model.wannier90.lines import Lines
 from floqmpi.model.wannier90.matrices import Matrices
+from floqmpi.model.wannier90.survey import choose_degeneracy
 
 HERMITIAN_TOLERANCE = 1e-4
 """In eV. More than rounding can explain."""
@@ -45,9 +47,10 @@ def read_wannier90(
         For a missing, truncated or inconsistent file, naming the line.
     """
     crystal, notes = read_with_notes(Path(path), position_matrix, layer)
-    for note in notes:
+    degeneracy, remark = choose_degeneracy(crystal)
+    for note in filter(None, [*notes, remark]):
         _log.info(note)
-    return crystal
+    return replace(crystal, degeneracy=degeneracy)
 
 
 def read_with_notes(
