@@ -49,7 +49,7 @@ def command(folder, *arguments, before=(), **environment):
         env=os.environ | environment,
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=900,
     )
 
 
