@@ -41,6 +41,7 @@ sed -i 's/^mesh:.*/mesh: [16, 16]/; s/num: 5}/num: 2}/' quantum_well.yaml
 MPI4PY_LIBMPI=$PWD/nothing user/bin/floqmpi sweep quantum_well.yaml -o alone.h5 --cores 2 2>&1 |
     tee alone.log
 grep -q "pip install mpich" alone.log
+[[ $(grep -c "Compiling the kernels" alone.log) == 1 ]]
 check alone
 
 echo "-- A git URL, with the mpich extra"

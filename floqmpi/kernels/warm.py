@@ -20,6 +20,7 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 _MODULES = ("bloch", "series", "jacobi", "taylor", "machine")
+_NOTICE = "Compiling the kernels for this machine. This happens once."
 
 
 def _processor() -> str:
@@ -60,6 +61,8 @@ def _only_writer() -> Iterator[None]:
     with (cache_folder() / "lock").open("w") as lock:
         with contextlib.suppress(OSError):  # some cluster file systems have no locks
             fcntl.flock(lock, fcntl.LOCK_EX)
+        if not is_warm():
+            print(_NOTICE, file=sys.stderr, flush=True)
         yield
         (cache_folder() / "complete").touch()
 

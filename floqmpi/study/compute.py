@@ -65,7 +65,6 @@ def compile_once(world: Ranks) -> None:
         from floqmpi.kernels import warm
 
         if world.root and not warm.is_warm():
-            say("Compiling the kernels for this machine. This happens once.")
             warm.warm()
 
 

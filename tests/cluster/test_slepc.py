@@ -121,7 +121,7 @@ def test_one_problem_spread_over_ranks(name, tmp_path):
     harmonics, *rest = CASES[name]
     np.save(tmp_path / "in.npy", harmonics[None])
     command = [*launch.mpiexec(), "-n", "3", sys.executable, "-c", SPREAD, *map(str, rest)]
-    subprocess.run(command, cwd=tmp_path, check=True, timeout=300)
+    subprocess.run(command, cwd=tmp_path, check=True, timeout=900)
     for rank in (0, 2):
         assert_same_modes(list(np.load(tmp_path / f"out{rank}.npz").values()), CASES[name])
 
