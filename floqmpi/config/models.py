@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,7 +27,7 @@ from floqmpi.model import pythtb
 from floqmpi.model.builtin import MODELS
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.hoppings import Hopping, tight_binding
-from floqmpi.model.wannier90 import choose_degeneracy, read_with_notes
+from floqmpi.model.wannier90 import read_with_notes
 from floqmpi.spelling import match, quote
 
 _NUMERIC = re.compile(r"[ (+-]*\.?(\d[\d.,deij )+-]*|nan|inf)", re.IGNORECASE)
@@ -110,9 +109,7 @@ class WannierModel(Section):
 
     def open(self, layer: bool) -> Source:
         with fields.naming("model.wannier90"):
-            crystal, notes = read_with_notes(self.wannier90, self.position_matrix, layer)
-        degeneracy, remark = choose_degeneracy(crystal)
-        crystal = replace(crystal, degeneracy=degeneracy)
+            crystal, notes, remark = read_with_notes(self.wannier90, self.position_matrix, layer)
         return Source(lambda: crystal, notes=notes, degeneracy_note=remark)
 
 

@@ -19,11 +19,9 @@ from floqmpi.config.requests import ResponseSettings
 from floqmpi.config.schema import BroadeningSettings
 from floqmpi.errors import InputError
 from floqmpi.floquet.system import Floquet
-from floqmpi.parallel.ranks import Ranks
 from floqmpi.response.conductivity import ResponseSum
 from floqmpi.response.request import Broadening
 from floqmpi.response.sums import MeshSum, Outcome, Variable
-from floqmpi.study.compute import compile_once
 from floqmpi.study.progress import Progress
 from floqmpi.units import Units
 
@@ -85,7 +83,6 @@ def conductivity(
     response = asked.build(dimension, driven=system.drive is not None)
     width = Broadening(sampling.broadening.eta.values[0], sampling.broadening.kind)
 
-    compile_once(Ranks())
     outcome = _add_up(ResponseSum(system, {"conductivity": response}, width, sizes))
     for warning in outcome.warnings:
         warnings.warn(warning, stacklevel=2)

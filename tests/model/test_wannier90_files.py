@@ -134,7 +134,7 @@ def edit(path, old, new):
     "endings", [("_tb.dat",), ("_tb.dat", "_wsvec.dat"), ("_hr.dat", ".win", "_r.dat")]
 )
 def test_h_and_r_are_divided_by_the_degeneracies(model, tmp_path, endings):
-    crystal, notes = read_with_notes(model.write(tmp_path, *endings), None, False)
+    crystal, notes, _ = read_with_notes(model.write(tmp_path, *endings), None, False)
     assert_holds(crystal, model)
     assert all(f"seed{ending}" in notes[0] for ending in endings)
 
@@ -217,7 +217,7 @@ def test_the_position_matrix_is_made_hermitian_and_the_notes_say_so(model, tmp_p
     skewed = replace(model, blocks=model.blocks.copy())
     skewed.blocks[model.row(1, 0, 0), 2, 0, 1] += 0.05
     skewed.blocks[model.row(-1, 0, 0), 2, 1, 0] -= 0.05
-    crystal, notes = read_with_notes(skewed.write(tmp_path, "_tb.dat"), None, False)
+    crystal, notes, _ = read_with_notes(skewed.write(tmp_path, "_tb.dat"), None, False)
     assert_holds(crystal, model)
     assert "up to 0.1 angstrom" in notes[1]
 

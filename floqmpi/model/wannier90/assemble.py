@@ -46,17 +46,16 @@ def read_wannier90(
     InputError
         For a missing, truncated or inconsistent file, naming the line.
     """
-    crystal, notes = read_with_notes(Path(path), position_matrix, layer)
-    degeneracy, remark = choose_degeneracy(crystal)
+    crystal, notes, remark = read_with_notes(Path(path), position_matrix, layer)
     for note in filter(None, [*notes, remark]):
         _log.info(note)
-    return replace(crystal, degeneracy=degeneracy)
+    return crystal
 
 
 def read_with_notes(
     path: Path, position_matrix: bool | None, layer: bool
-) -> tuple[Crystal, tuple[str, ...]]:
-    """Like `read_wannier90`, but return what there is to say about the files."""
+) -> tuple[Crystal, tuple[str, ...], str | None]:
+    """Like `read_wannier90`, but return the notes on the files and any on the degeneracy."""
     run = _Run(path)
     lattice, given, centres = run.read()
     has_position = given.blocks.shape[1] > 1
@@ -86,7 +85,9 @@ def read_with_notes(
         if coupling:
             notes.append(f"Hoppings of up to {coupling:.2g} eV between layers are taken at k3 = 0.")
     position = blocks[:, 1:] if blocks.shape[1] > 1 else None
-    return Crystal(lattice, centres, cells, blocks[:, 0], position), tuple(notes)
+    crystal = Crystal(lattice, centres, cells, blocks[:, 0], position)
+    degeneracy, remark = choose_degeneracy(crystal)
+    return replace(crystal, degeneracy=degeneracy), tuple(notes), remark
 
 
 class _Run:
