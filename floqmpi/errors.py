@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that could not finish, such as on a full disk. The message says how to go on."""
+
+
+class JobError(RunError):
+    """A `RunError` that ends the whole job. Any other error fails only the point that raised it."""

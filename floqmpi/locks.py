@@ -37,7 +37,8 @@ def locked(path: Path, patience: float = math.inf) -> Iterator[None]:
         yield
     finally:
         with suppress(OSError):
-            path.unlink()
+            if not path.stat().st_size:  # a lock is empty, so anything else is somebody's file
+                path.unlink()
         os.close(descriptor)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from floqmpi.errors import InputError
 from floqmpi.shipped import folder
 from floqmpi.spelling import choose
-from floqmpi.storage.files import replacing
+from floqmpi.storage.files import FileKind, replacing
 
 
 def listing() -> str:
@@ -27,13 +27,19 @@ def copy(name: str, target: Path | None) -> list[Path]:
         target /= source.name
     sources = {target: source} | {target.with_name(each.name): each for each in _needs(source)}
     for path, original in sources.items():
-        if path.exists() and not (path.is_file() and path.read_bytes() == original.read_bytes()):
+        if not _copy_of(original).may_replace(path):
             raise InputError(f"{path} exists already. Move it, or choose another place with -o.")
     for path, original in sources.items():
-        with replacing(path) as draft:
+        with replacing(path, _copy_of(original)) as draft:
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(original.read_bytes())
     return list(sources)
+
+
+def _copy_of(original: Path) -> FileKind:
+    return FileKind(
+        "the unchanged example", lambda path: path.read_bytes() == original.read_bytes()
+    )
 
 
 def _examples() -> dict[str, Path]:

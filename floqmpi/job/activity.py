@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from floqmpi.errors import RunError
-from floqmpi.storage.files import replacing
+from floqmpi.storage.files import SCRATCH, replacing
 from floqmpi.storage.points import PointStore
 
 if TYPE_CHECKING:
@@ -51,11 +51,21 @@ class Manifest:
 
     @classmethod
     def read(cls, store: PointStore) -> Manifest:
-        return cls(**json.loads(store.manifest.read_text()))
+        """The folder's manifest. A `RunError` says so if it is missing or damaged."""
+        from pydantic import TypeAdapter
+
+        with suppress(OSError, ValueError):
+            manifest = TypeAdapter(cls).validate_python(json.loads(store.manifest.read_bytes()))
+            if len(manifest.keys) == len(manifest.weights):
+                return manifest
+        raise RunError(
+            f"{store.manifest} is gone or damaged. Start the run or the sweep again: it writes "
+            "this file anew, and keeps the finished points."
+        )
 
     def write(self, store: PointStore) -> None:
         store.create()
-        with replacing(store.manifest) as draft:
+        with replacing(store.manifest, SCRATCH) as draft:
             draft.write_text(json.dumps(vars(self), default=repr))
 
 
@@ -96,10 +106,12 @@ class Report:
 
 def reports(store: PointStore) -> list[Report]:
     """Those of all jobs that have worked in the folder."""
-    found = []
+    from pydantic import TypeAdapter
+
+    found, reader = [], TypeAdapter(Report)
     for path in store.activity.glob("*.json"):
-        with suppress(OSError, ValueError, TypeError):
-            found.append(Report(**json.loads(path.read_text())))
+        with suppress(OSError, ValueError):
+            found.append(reader.validate_json(path.read_bytes()))
     return found
 
 
@@ -130,7 +142,7 @@ def _write(report: Report, path: Path) -> None:
     with suppress(OSError, RunError):  # onlookers must not stop the work
         if report.cores or report.running:
             path.parent.mkdir(exist_ok=True)
-            with replacing(path, durable=False) as draft:
+            with replacing(path, SCRATCH, durable=False) as draft:
                 draft.write_text(json.dumps(asdict(report)))
         else:
             path.unlink(missing_ok=True)

@@ -5,21 +5,22 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
 
 from floqmpi.errors import InputError, RunError
 from floqmpi.job.failures import describe
 from floqmpi.job.point import label
-from floqmpi.job.workspace import check_output
 from floqmpi.outcome import Group, Outcome
 from floqmpi.parallel.ranks import Ranks
+from floqmpi.storage.files import numbered_names
 from floqmpi.storage.notices import digest, one_line, stored
 from floqmpi.storage.points import PointStore
 from floqmpi.storage.provenance import FORMAT_VERSION, model_group, versions
+from floqmpi.storage.results import PARTIAL_RESULT, RESULT
 from floqmpi.storage.slabs import Slab
 from floqmpi.storage.stack import Stack
 from floqmpi.storage.writer import Entry, Node, write_file
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 _NOTES_SHOWN = 3
+_PARTIAL_NAMES = 10  # how many of the numbered names are searched for outdated partial results
 
 
 def collect(
@@ -49,19 +51,19 @@ def collect(
     Raises
     ------
     RunError
-        If points lack a sound part. The others then go to a file whose name ends in `.partial.h5`.
+        If points lack a sound part. The others then go to `OUT.partial.h5`, or to
+        `OUT.partial-2.h5` if another file has that name.
     """
     lacking = store.lacking([key for key, _ in points], ranks)
-    partial_output = _partial_of(output)
     if not lacking:
         warnings = _write(config, points, store, output, ranks, gaps=set())
-        if ranks.root and _is_partial(partial_output):
-            partial_output.unlink(missing_ok=True)
+        if ranks.root:
+            _remove_partial_results(output)
         return warnings
     reasons = {key: store.failure(key) or "It has not been computed." for key in lacking}
     message = describe(points, reasons)
     if any(key not in lacking for key, _ in points):
-        _write(config, points, store, partial_output, ranks, gaps=set(lacking))
+        partial_output = _write_partial(config, points, store, output, ranks, lacking)
         message += (
             f"\nThe other points are in {partial_output}, and the same command computes only "
             "those that failed."
@@ -73,15 +75,13 @@ def collect_finished(
     config: Config, keys: Sequence[str], store: PointStore, output: Path, ranks: Ranks
 ) -> Path:
     """Write the points that are finished so far beside the output, and name that file."""
-    lacking, partial_output = store.lacking(keys, ranks), _partial_of(output)
+    lacking = store.lacking(keys, ranks)
     if lacking.issuperset(keys):
         raise InputError(f"No point of {output} is finished yet.")
     if not lacking:
         raise InputError(f"All points are finished. They are in {output}, or about to be.")
-    check_output(partial_output)
     points = list(zip(keys, config.points(), strict=True))
-    _write(config, points, store, partial_output, ranks, lacking)
-    return partial_output
+    return _write_partial(config, points, store, output, ranks, lacking)
 
 
 def announce(output: Path, warnings: Sequence[str]) -> None:
@@ -95,13 +95,26 @@ def _partial_of(output: Path) -> Path:
     return output.with_suffix(".partial.h5")
 
 
-def _is_partial(path: Path) -> bool:
-    """Whether this is a result with failed points, and not a file of the user's."""
-    try:
-        with h5py.File(path, locking=False) as file:
-            return bool(file.attrs.get("failed_points"))
-    except OSError:
-        return False
+def _remove_partial_results(output: Path) -> None:
+    for path in islice(numbered_names(_partial_of(output)), _PARTIAL_NAMES):
+        if PARTIAL_RESULT.matches(path):
+            path.unlink(missing_ok=True)
+
+
+def _write_partial(
+    config: Config,
+    points: Sequence[tuple[str, Point]],
+    store: PointStore,
+    output: Path,
+    ranks: Ranks,
+    gaps: set[str],
+) -> Path:
+    """Write a result with gaps beside the output, under a name that is free, and give the name."""
+    with ranks.together():
+        path = PARTIAL_RESULT.free_name(_partial_of(output)) if ranks.root else output
+    path = ranks.broadcast(path)
+    _write(config, points, store, path, ranks, gaps)
+    return path
 
 
 def _write(
@@ -139,7 +152,7 @@ def _write(
     tasks = results.tasks() + models.tasks() + results.stream_tasks(load_box)
     for note in results.notes[:_NOTES_SHOWN] if ranks.root else ():
         _log.info(note)
-    with write_file(output, layout, ranks) as writer:
+    with write_file(output, PARTIAL_RESULT if gaps else RESULT, layout, ranks) as writer:
         writer.fill(tasks, lambda task: task())
     return warnings
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from floqmpi.job.team import Team
 from floqmpi.outcome import Group, Outcome
+from floqmpi.storage.files import SCRATCH
 from floqmpi.storage.slabs import SLAB_BYTES, Slab, extent, indices, slabs
 from floqmpi.storage.writer import Entry, Node, Piece, write_file
 
@@ -40,7 +41,7 @@ def write_streams(outcome: Outcome, key: str, team: Team) -> Outcome:
         }
 
     layout = {"/": Node()} | {name: _node(group) for name, group in streamed.items()}
-    with write_file(team.store.streams(key), layout, team.ranks) as writer:
+    with write_file(team.store.streams(key), SCRATCH, layout, team.ranks) as writer:
         writer.fill(tasks, make)
     emptied = {name: _emptied(group) for name, group in streamed.items()}
     return replace(outcome, groups=outcome.groups | emptied)

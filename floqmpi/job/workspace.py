@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import os
-import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-
-import h5py
 
 from floqmpi.errors import InputError
 from floqmpi.locks import sole_writer
 from floqmpi.parallel.ranks import Ranks
 from floqmpi.storage.files import drafts_of
+from floqmpi.storage.folders import check_working_folder, remove_working_folder
 from floqmpi.storage.points import PointStore
+from floqmpi.storage.results import RESULT
 
 
 def restart_folder(output: Path) -> Path:
@@ -32,11 +31,7 @@ def check_output(output: Path) -> None:
     try:
         if output.exists() and not output.is_file():
             raise InputError(f"The output {output} is not a file. Give a name such as out.h5.")
-        if output.exists() and output.stat().st_size and not _is_result(output):
-            raise InputError(
-                f"The output {output} exists and is not a floqmpi result. Choose another name, or "
-                "remove it."
-            )
+        RESULT.check(followed(output))
         output.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write the output {output}: {error.strerror}.") from error
@@ -53,22 +48,14 @@ def workspace(output: Path, ranks: Ranks) -> Iterator[PointStore]:
             if ranks.root:
                 check_output(output)
                 held.enter_context(sole_writer(output))
+                check_working_folder(store.folder)
                 for draft in drafts_of(output):
                     draft.unlink(missing_ok=True)
         try:
             yield store
         except Exception:
             if ranks.root and not store.holds_work():
-                shutil.rmtree(store.folder, ignore_errors=True)
+                remove_working_folder(store.folder)
             raise
         if ranks.root:
-            shutil.rmtree(store.folder, ignore_errors=True)
-
-
-def _is_result(path: Path) -> bool:
-    """Whether a file is a result. A damaged HDF5 file passes, so that it can be made anew."""
-    if not h5py.is_hdf5(path):
-        return False
-    with suppress(OSError), h5py.File(path, locking=False) as file:
-        return "format_version" in file.attrs
-    return True
+            remove_working_folder(store.folder)

@@ -6,21 +6,22 @@ import csv
 import re
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-import h5py
 import numpy as np
 
 from floqmpi.errors import InputError
 from floqmpi.spelling import choose
-from floqmpi.storage.files import replacing
+from floqmpi.storage.files import FileKind, replacing
 from floqmpi.storage.slabs import slabs
 
 if TYPE_CHECKING:
     import xarray
 
 _ROWS_AT_ONCE = 2**16
+_LONGEST_HEADER = 2**16
 _FORMULA = re.compile(r"\s*[-+=@－＋＝＠]|[\t\r]")
 
 
@@ -30,10 +31,29 @@ def export_csv(tree: xarray.DataTree, name: str | None, path: Path | None) -> No
     if path is None:
         _write_csv(dataset, sys.stdout)
         return
-    if path.is_file() and h5py.is_hdf5(path):
-        raise InputError(f"{path} is an HDF5 file, which the table would replace.")
-    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+    table = FileKind("a table exported from such a result", partial(_is_table_of, tree))
+    with replacing(path, table) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         _write_csv(dataset, file)
+
+
+def _is_table_of(tree: xarray.DataTree, path: Path) -> bool:
+    """Whether a file has the header that an export from this result would have.
+
+    A comment would mark a table more surely, but many programs that read CSV know no comments.
+    A header with units is telling enough to be known even if the sweep had other axes.
+    """
+    with path.open(newline="", encoding="utf-8") as file:
+        header = next(csv.reader([file.readline(_LONGEST_HEADER)]))
+    axes = len(tree.attrs["sweep_axes"].split())
+    for name, group in tree.children.items():
+        for selected in (name, *(f"{name}/{variable}" for variable in group.data_vars)):
+            dataset = _select(tree, selected)
+            corner = dataset.isel(dict.fromkeys(dataset.dims, slice(1)))
+            own = [_inert(label) for label, _ in _columns(corner)]
+            has_units = len(own) > axes and own[-1].endswith("]")
+            if header == own or (has_units and header[axes - len(own) :] == own[axes:]):
+                return True
+    return False
 
 
 def _select(tree: xarray.DataTree, name: str | None) -> xarray.Dataset:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import h5py
 
 from floqmpi.errors import InputError
 from floqmpi.storage.notices import digest
 from floqmpi.storage.provenance import FORMAT_VERSION
+from floqmpi.storage.results import root_attributes
 
 if TYPE_CHECKING:
     import xarray
@@ -70,23 +71,17 @@ def open_result(path: Path, *, whole: bool = False) -> xarray.DataTree:
     return tree
 
 
-def _checked_access(path: Path) -> dict[str, bool]:
+def _checked_access(path: Path) -> dict[str, Any]:
     """The options with which h5py opens the file, once it is known to be a result."""
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     if not h5py.is_hdf5(path):
         raise InputError(f"{path} is not a floqmpi result: it is not an HDF5 file.")
-    # A result never changes in place, so it needs no lock, which many cluster file systems lack.
-    access = {"locking": False}
     try:
-        try:
-            file = h5py.File(path, **access)
-        except OSError:  # where the caller has it open with a lock, HDF5 insists on the same
-            file, access = h5py.File(path), {}
-        with file:
-            version = file.attrs.get("format_version")
+        attributes, access = root_attributes(path)
     except (OSError, RuntimeError, KeyError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
+    version = attributes.get("format_version")
     if version is None:
         raise InputError(f"{path} is not a floqmpi result: it has no format version.")
     if version != FORMAT_VERSION:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from floqmpi import __version__
-from floqmpi.storage.files import replacing
+from floqmpi.storage.files import SCRATCH, replacing
 
 Arrays = dict[str, np.ndarray]
 
@@ -20,7 +20,7 @@ def write_record(path: Path, header: dict[str, Any], arrays: Arrays, *, durable:
     """Store a JSON-able header and the arrays, under zip's checksums."""
     forms = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
     index = {"version": __version__, "name": path.name, "header": header, "arrays": forms}
-    with replacing(path, durable=durable) as draft, zipfile.ZipFile(draft, "w") as file:
+    with replacing(path, SCRATCH, durable=durable) as draft, zipfile.ZipFile(draft, "w") as file:
         file.writestr("index.json", json.dumps(index))
         file.writestr("arrays", b"".join(array.tobytes() for array in arrays.values()))
 

@@ -21,7 +21,7 @@ import h5py
 import numpy as np
 
 from floqmpi.parallel.ranks import Ranks
-from floqmpi.storage.files import draft_of, publish, writing
+from floqmpi.storage.files import FileKind, draft_of, publish, writing
 from floqmpi.storage.slabs import Slab
 
 T = TypeVar("T")
@@ -99,13 +99,14 @@ def is_collective(ranks: Ranks) -> bool:
 
 
 @contextmanager
-def write_file(path: Path, layout: FileLayout, ranks: Ranks) -> Iterator[Writer]:
+def write_file(path: Path, kind: FileKind, layout: FileLayout, ranks: Ranks) -> Iterator[Writer]:
     """Lay out a file and hand it over for filling. It becomes `path` when the block succeeds."""
     draft = ranks.broadcast(draft_of(path))
     file = None
     try:
         with ranks.together(), writing(path):
             if ranks.root:
+                kind.check(path)
                 _lay_out(draft, layout)
                 file = None if is_collective(ranks) else h5py.File(draft, "r+", locking=False)
         if is_collective(ranks):
@@ -117,7 +118,7 @@ def write_file(path: Path, layout: FileLayout, ranks: Ranks) -> Iterator[Writer]
                 file.close()
         with ranks.together(), writing(path):
             if ranks.root:
-                publish(draft, path)
+                publish(draft, path, kind)
     except Exception as error:
         # Closing is collective, so it is left to the abort unless all ranks are here.
         if file and (error is ranks.shared_error or not is_collective(ranks)):

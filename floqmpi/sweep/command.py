@@ -14,6 +14,7 @@ from floqmpi import shipped
 from floqmpi.errors import InputError
 from floqmpi.locks import sole_writer
 from floqmpi.parallel import launch
+from floqmpi.storage.folders import check_working_folder
 from floqmpi.sweep import paths, preview, requests, slurm
 from floqmpi.sweep.layout import Layout
 from floqmpi.sweep.options import Options
@@ -89,6 +90,7 @@ def planned(config: Config, layout: Layout, options: Options) -> Iterator[Plan]:
     if options.remote:
         paths.check_installation()
     check_output(layout.output)
+    check_working_folder(layout.folder)
     with sole_writer(layout.output):
         compile_once(Ranks())  # the estimates need some kernels, and the jobs the rest
         check_run(config, layout.output.parent, _CLUSTER_CORES if options.remote else options.cores)

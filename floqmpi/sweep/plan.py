@@ -12,9 +12,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from floqmpi.errors import InputError
+from floqmpi.errors import InputError, RunError
 from floqmpi.parallel import launch
-from floqmpi.storage.files import replacing, writing
+from floqmpi.storage.files import SCRATCH, replacing, writing
 from floqmpi.sweep import inputs, requests, slurm
 from floqmpi.sweep.jobs import Job, group, split_leg
 from floqmpi.sweep.layout import Layout
@@ -79,13 +79,17 @@ class Plan:
 
     @classmethod
     def read(cls, path: Path) -> Plan:
-        content = json.loads(path.read_text())
-        content["jobs"] = {name: Job(**job) for name, job in content["jobs"].items()}
-        content["collection"] = Job(**content["collection"])
-        if given := content["submission"]:
-            limits = {rule: Limits(**each) for rule, each in given["limits"].items()}
-            content["submission"] = Submission(**given | {"limits": limits})
-        return cls(**content)
+        """The plan in a file. A `RunError` says so if it is missing or damaged."""
+        try:
+            content = json.loads(path.read_text())
+            content["jobs"] = {name: Job(**job) for name, job in content["jobs"].items()}
+            content["collection"] = Job(**content["collection"])
+            if given := content["submission"]:
+                limits = {rule: Limits(**each) for rule, each in given["limits"].items()}
+                content["submission"] = Submission(**given | {"limits": limits})
+            return cls(**content)
+        except (OSError, ValueError, TypeError, KeyError, AttributeError):
+            raise RunError(f"{path} is gone or damaged. Sweep again to go on.") from None
 
 
 @dataclass(frozen=True)
@@ -195,11 +199,11 @@ def adopt(plan: Plan, survey: Survey, layout: Layout) -> None:
         elif layout.markers.exists():
             shutil.rmtree(layout.markers)
     store = PointStore(layout.parts)
-    with suppress(OSError, ValueError, TypeError):
+    with suppress(OSError, RunError):
         if set(Manifest.read(store).keys).isdisjoint(survey.keys):
             shutil.rmtree(store.activity)  # those core-hours went to other physics
     Manifest.of(survey.config, survey.keys).write(store)
-    with replacing(layout.plan) as draft:
+    with replacing(layout.plan, SCRATCH) as draft:
         draft.write_text(json.dumps(asdict(plan)))
 
 
@@ -208,5 +212,5 @@ def _fulfilled(layout: Layout) -> Plan | None:
     try:
         untouched = layout.output.stat().st_mtime_ns <= layout.collected.stat().st_mtime_ns
         return Plan.read(layout.plan) if untouched else None
-    except (FileNotFoundError, ValueError, TypeError, KeyError):
+    except (FileNotFoundError, RunError):
         return None

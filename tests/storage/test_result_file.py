@@ -136,7 +136,7 @@ def test_every_variable_can_be_exported(tree, capsys):
 def test_export_refuses_a_wrong_name_and_spares_a_result(tree, path):
     with pytest.raises(floqmpi.InputError, match="did you mean 'linear'"):
         export_csv(tree, "liner", None)
-    with pytest.raises(floqmpi.InputError, match="HDF5 file"):
+    with pytest.raises(floqmpi.InputError, match="is not a table"):
         export_csv(tree, "linear", path)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from floqmpi.errors import RunError
 from floqmpi.storage import record
-from floqmpi.storage.files import replacing
+from floqmpi.storage.files import SCRATCH, replacing
 from floqmpi.storage.record import read_record, write_record
 from floqmpi.storage.slabs import extent, indices, slabs
 
@@ -67,7 +67,7 @@ def test_a_record_of_another_name_or_version_is_not_used(path, monkeypatch):
 def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path):
     path = tmp_path / "file"
     path.write_text("earlier")
-    with pytest.raises(RunError, match="Cannot write .*file"), replacing(path) as draft:
+    with pytest.raises(RunError, match="Cannot write .*file"), replacing(path, SCRATCH) as draft:
         draft.write_text("half")
         (tmp_path / "no" / "such").write_text("")
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]

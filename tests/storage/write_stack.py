@@ -8,6 +8,7 @@ import numpy as np
 
 from floqmpi.outcome import Group, Outcome, Variable
 from floqmpi.parallel import launch
+from floqmpi.storage.files import SCRATCH
 from floqmpi.storage.stack import Stack
 from floqmpi.storage.writer import Entry, Node, is_collective, write_file
 from floqmpi.units import Units
@@ -31,7 +32,9 @@ def outcome(place, length):
 def write(path, points, length, ranks):
     stack = Stack({"a": points}, lambda place: outcome(place, length), Units().convert, ranks)
     axis = Entry(("a",), np.dtype(float), {}, np.arange(points, dtype=float))
-    with write_file(path, {"/": Node({"a": points}, {"a": axis})} | stack.layout, ranks) as writer:
+    with write_file(
+        path, SCRATCH, {"/": Node({"a": points}, {"a": axis})} | stack.layout, ranks
+    ) as writer:
         writer.fill(stack.tasks(), lambda task: task())
 
 
