@@ -16,7 +16,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from floqmpi.errors import InputError
+from floqmpi.errors import InputError, JobError
 from floqmpi.plots import default, style
 from floqmpi.plots.optics import signal_figures
 from floqmpi.plots.selection import Selection
@@ -56,6 +56,8 @@ def draw(result: xr.DataTree | Path | str, folder: Path | str, **bench: Any) -> 
         with style.house_style():
             for name, figure in drawn:
                 written.append(style.save(figure, _unused(folder, name, written)))
+    except JobError as error:
+        raise InputError(str(error)) from error
     except OSError as error:
         raise InputError(f"cannot write figures to {folder}: {error.strerror}") from error
     return written
@@ -81,8 +83,10 @@ def _joined(name: str, ending: str) -> str:
 
 
 def _unused(folder: Path, name: str, written: list[Path]) -> Path:
-    """A file in `folder` that no earlier figure has: a response may be called `shg_terms`."""
+    """A name that is no file of the user's, nor an earlier figure's: `shg_terms` may come twice."""
     stem = re.sub(r"[^\w+-]|^-", "_", name).encode()[:_LONGEST_STEM].decode(errors="ignore")
-    while any(path.stem.lower() == stem.lower() for path in written):
+    while True:
+        path = style.FIGURE.free_name(folder / f"{stem}.png")
+        if all(path.name.lower() != earlier.name.lower() for earlier in written):
+            return path
         stem += "_"
-    return folder / f"{stem}.png"

@@ -18,6 +18,12 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import ScalarFormatter
 
+from floqmpi.storage.files import FileKind, replacing
+
+_CREATOR = "Drawn by floqmpi"
+_MARKED_FORMATS = ("png", "pdf", "svg", "eps", "ps")
+FIGURE = FileKind("a figure that floqmpi drew", lambda path: _CREATOR.encode() in path.read_bytes())
+
 INK, GREY = "#1b1b1f", "#8a8a93"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31")
@@ -83,7 +89,10 @@ def save(figure: Figure, path: Path) -> Path:
     if engine:
         engine.execute(figure)
     figure.set_layout_engine(None)
-    figure.savefig(path)
+    file_format = path.suffix.removeprefix(".").lower() or "png"
+    mark = {"Creator": _CREATOR} if file_format in _MARKED_FORMATS else None
+    with replacing(path, FIGURE, durable=False) as draft:
+        figure.savefig(draft, format=file_format, metadata=mark)
     return path
 
 
