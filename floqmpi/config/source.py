@@ -54,7 +54,11 @@ class Source:
 
     def fingerprint(self, at: Choice) -> str:
         """A hash of whatever about that crystal the config's text does not fix."""
-        return "" if self.ours else self._fingerprints[self._arguments(at)]
+        if self.ours:
+            return ""
+        if (arguments := self._arguments(at)) not in self._fingerprints:
+            self._fingerprints[arguments] = _fingerprint(self._built(arguments))
+        return self._fingerprints[arguments]
 
     def check(self) -> Crystal:
         """Build the crystals, so that a bad one stops the run now; return the first."""
@@ -77,7 +81,10 @@ class Source:
         return self.parameters | self.shape_parameters
 
     def _to_check(self) -> Iterator[Arguments]:
-        values = [sweep.values for sweep in self._sweeps.values()]
+        """Of a width, a strength or a seed the extremes will do, however many lie between."""
+        values = [sweep.values for sweep in self.parameters.values()]
+        for given in (sweep.values for sweep in self.shape_parameters.values()):
+            values.append(tuple(dict.fromkeys([given[0], min(given), max(given)])))
         if not self.ours or not values:
             yield from product(*values)
             return
