@@ -16,6 +16,7 @@ from pydantic import PlainSerializer, PlainValidator, SerializationInfo, Validat
 
 from floqmpi import limits
 from floqmpi.errors import InputError
+from floqmpi.parsing.dependencies import dependencies_of, digest_of
 from floqmpi.parsing.fields import FOR_KEY, context_of
 from floqmpi.spelling import choose, quote
 from floqmpi.text import read_text
@@ -25,7 +26,7 @@ _IN_MEMORY = "<Python object>"
 
 @dataclass(frozen=True)
 class Function:
-    """A function, with its file, its name there and a hash of the file where it came from one."""
+    """A function and, if it came from a file, its name there and a hash of all that was read."""
 
     call: Callable[..., Any]
     path: Path | None = None
@@ -51,12 +52,12 @@ def _load(value: object, info: ValidationInfo) -> Function:
         raise InputError(f"expected file.py:function, not {quote(value)}")
     path = (context_of(info).base / Path(file).expanduser()).resolve()
     source = read_text(path, limits.CONFIG_BYTES)
-    digest = hashlib.sha256(source.encode()).hexdigest()
-    module = ModuleType(f"floqmpi_user_{digest[:16]}")
+    module = ModuleType(f"floqmpi_user_{hashlib.sha256(source.encode()).hexdigest()[:16]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    with _running(path):
+    with _running(path), dependencies_of(path) as others:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    digest = hashlib.sha256(f"{source} {digest_of(others)}".encode()).hexdigest()
     functions = [key for key, item in vars(module).items() if callable(item)]
     name = choose(name, functions, f"function of {path.name}")
     return Function(getattr(module, name), path, name, digest)
