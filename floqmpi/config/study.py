@@ -65,7 +65,7 @@ def make_study(settings: Settings, units: Units) -> Study:
         observables=tuple(each.from_config(settings, crystal) for each in settings.asked),
         symmetry=symmetry_request(settings.symmetry, crystal),
         sweepable={dotted(location): swept for location, swept in find(settings)},
-        digest=_digest(settings, units),
+        digest=_digest(settings),
     )
 
 
@@ -90,11 +90,13 @@ def _check_geometry(settings: Settings, periodic: int) -> None:
         )
 
 
-def _digest(settings: Settings, units: Units) -> str:
-    fixed = settings.model_dump(mode="json", context=FOR_KEY, exclude={"units", "cluster"})
+def _digest(settings: Settings) -> str:
+    """Every key enters unless it is left out here, so that a new key cannot be forgotten.
+
+    Only `cluster` is left out. No code that computes a point may read that section.
+    """
+    fixed = settings.model_dump(mode="json", context=FOR_KEY, exclude={"cluster"})
     fixed["version"] = __version__
-    if settings.drive and settings.drive.amplitude is None:
-        fixed["scales"] = repr((units.energy, units.length))
     if settings.occupation.python and settings.occupation.python.path is None:
         # What a function in memory computes cannot be told from outside, so nothing is reused.
         fixed["occupation"] = secrets.token_hex()

@@ -63,7 +63,7 @@ def test_a_key_does_not_depend_on_the_sweep_around_it():
         keys(drive={"amplitude": {"start": 0, "stop": 0.7, "num": 8}, "frequency": [3]})[3] == alone
     )
     assert keys(mesh=[[4, 4], [8, 8]], fermi_energy=-0.0)[1] == alone
-    assert keys(cluster={"ranks": 4}, units={"spin": 2}) == [alone]
+    assert keys(cluster={"ranks": 4}) == [alone]
 
 
 def test_whatever_changes_the_numbers_changes_the_key():
