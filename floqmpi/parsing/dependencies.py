@@ -85,7 +85,7 @@ def _imported_by(file: Path) -> set[str]:
 
 
 def _belongs_to_a_library(file: Path) -> bool:
-    installed = (Path(prefix, "lib") for prefix in (sys.prefix, sys.base_prefix))
+    installed = (f"{prefix}/lib" for prefix in (sys.prefix, sys.base_prefix))
     is_installed = any(file.is_relative_to(each) for each in (*installed, *_SYSTEM_FOLDERS))
     return is_installed or not _LIBRARY_FOLDERS.isdisjoint(file.parts)
 

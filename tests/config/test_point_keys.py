@@ -58,7 +58,7 @@ CONFIGS = {
         "relaxation": {"population": 0.1, "coherence": 0.2, "temperature": 0.1},
         "fermi_energy": 0.1,
         "mesh": {"size": "auto", "max_points": 5000},
-        "current": True,
+        "responses": {"r": {"probes": ["w"], "omega": [1.0]}},
     },
     "chain": {
         "model": {"lattice": [[1.0]], "orbitals": [[0.1], [0.5]], "hoppings": [BOND]},
@@ -87,6 +87,7 @@ OTHER_WORDS = {
     "eV": "meV",
     "nm": "bohr",
     "SI": "model",
+    "x": "y",
     "left": "right",
     "xy": "yx",
     "xxx": "xyy",
@@ -107,7 +108,9 @@ def other_values(value):
     if isinstance(value, bool):
         return [not value]
     if isinstance(value, int | float):
-        return [value + 1, value * 0.75, -value] if value else [value + 1, 0.25]
+        return [value + 1, value - 1, value * 0.75, -value]
+    if value == "auto":
+        return ["dense", 5, 1e-3, [4]]
     number, _, unit = value.partition(" ")
     if unit and number[0].isdigit():
         return [f"{0.75 * float(number)} {unit}"]
