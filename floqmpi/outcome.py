@@ -50,6 +50,8 @@ class Group:
     streamed, stream
         For a group that may not fit in memory: the leading dimensions of all its variables, and
         what gives their data at rows of indices along those. The variables themselves hold none.
+    stream_seconds
+        About how long `stream` takes for one row; 0 if that is not known.
     """
 
     variables: dict[str, Variable]
@@ -57,6 +59,7 @@ class Group:
     kind: str = ""
     streamed: tuple[str, ...] = ()
     stream: Callable[[np.ndarray], dict[str, np.ndarray]] | None = None
+    stream_seconds: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,10 @@ def main() -> None:
             app(prog_name="floqmpi")
     except (InputError, RunError) as error:
         sys.exit(f"floqmpi: {error}" if speaks() else 1)
+    except MemoryError as error:
+        from floqmpi.parallel.ranks import explain
+
+        sys.exit(f"floqmpi: {explain(error)}" if speaks() else 1)
     except Exception:
         if speaks():
             raise

@@ -12,11 +12,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from floqmpi.config import Point
-from floqmpi.errors import InputError, RunError
+from floqmpi.errors import InputError, JobError, RunError
 from floqmpi.job.activity import Report, reporting
 from floqmpi.job.cost import family_size
 from floqmpi.job.dealing import Deal, Regroup
-from floqmpi.job.point import evaluate, family_key
+from floqmpi.job.point import evaluate, share_work
 from floqmpi.job.progress import Progress
 from floqmpi.job.signals import StopRequest
 from floqmpi.job.team import Team
@@ -30,8 +30,8 @@ _log = logging.getLogger(__name__)
 Family = dict[str, Point]
 """Points that share their modes, by key."""
 
-Method = Callable[[Family, Team], list[Outcome]]
-"""What gives the results of a family's points."""
+Method = Callable[[str, Point, Team], Outcome]
+"""What gives the results of a point, which comes with its key."""
 
 
 def compute(
@@ -50,7 +50,7 @@ def compute(
 
     Raises
     ------
-    RunError
+    JobError
         If the job itself cannot go on, as after a signal or on a full disk. It is `OutOfTime`
         once the monotonic clock has passed the `deadline`.
     """
@@ -64,12 +64,11 @@ def compute(
     if missing:
         compile_once(world)
     with world.together():
-        own = {key: point for key, point in points.items() if key in missing}
         # On the root alone, since a family's size may differ between unlike processors.
-        keys = _families(own) if world.root and method is evaluate else [[key] for key in own]
-    families = [{key: own[key] for key in family} for family in world.broadcast(keys)]
-    # The finest meshes first. In the order of their hashes, cheap and dear families are shuffled.
-    families.sort(key=lambda family: (-math.prod(_first(family).mesh), min(family)))
+        keys = _families(points, missing, method is evaluate) if world.root else []
+        if world.root:
+            _sort_for_dealing(keys, points, store.failed())
+    families = [{key: points[key] for key in family} for family in world.broadcast(keys)]
     teams = len(families)
     with StopRequest(deadline) as stop, reporting(store, world) as report:
         while families:
@@ -79,16 +78,31 @@ def compute(
     return {key: error for each in world.share(failures) for key, error in each.items()}
 
 
-def _families(points: Mapping[str, Point]) -> list[list[str]]:
-    """The keys of points that share work, in groups small enough to be held at once."""
+def _families(points: Mapping[str, Point], missing: set[str], sharing: bool) -> list[list[str]]:
+    """The keys of missing points that share work, in groups small enough to be held at once.
+
+    Finished points count when the groups are cut, so that a restart finds the same groups, and with
+    them their checkpoints.
+    """
     related: dict[object, list[str]] = defaultdict(list)
     for key, point in points.items():
-        related[point.family].append(key)
-    families = []
+        related[point.family if sharing else key].append(key)
+    groups = []
     for members in related.values():
-        size = family_size([points[key] for key in members]) if len(members) > 1 else 1
-        families += [members[i : i + size] for i in range(0, len(members), size)]
-    return families
+        is_shared = len(members) > 1 and not missing.isdisjoint(members)
+        size = family_size([points[key] for key in members]) if is_shared else 1
+        groups += [members[i : i + size] for i in range(0, len(members), size)]
+    return [own for group in groups if (own := [key for key in group if key in missing])]
+
+
+def _sort_for_dealing(
+    families: list[list[str]], points: Mapping[str, Point], failed: set[str]
+) -> None:
+    """Put the finest meshes first, and last the points that would probably only fail again.
+
+    In the order of their hashes, cheap and dear families are shuffled.
+    """
+    families.sort(key=lambda x: (failed.issuperset(x), -math.prod(points[x[0]].mesh), min(x)))
 
 
 def compile_once(world: Ranks) -> None:
@@ -100,13 +114,9 @@ def compile_once(world: Ranks) -> None:
             warm.warm()
 
 
-def _first(family: Family) -> Point:
-    return next(iter(family.values()))
-
-
 def _workers(families: list[Family], world: Ranks) -> tuple[int, int]:
     """How many workers the ranks make up, and which of them this rank belongs to."""
-    solver = _first(families[0]).solver
+    solver = next(iter(families[0].values())).solver
     ranks = solver.ranks if solver.name == "slepc" else 1
     workers = max(world.size // ranks, 1)
     return workers, min(world.rank // ranks, workers - 1)
@@ -143,9 +153,8 @@ def _deal(
                     failures |= _attempt(families[number], team, method)
                 except Regroup:
                     left.append(number)
-                stop.advanced = True
                 progress.next_family()
-        except RunError as error:
+        except JobError as error:
             if error is not ranks.shared_error:
                 raise
             stopped = error
@@ -180,26 +189,51 @@ def _claimed(deal: Deal, ranks: Ranks) -> Iterator[int]:
 
 
 def _attempt(family: Family, team: Team, method: Method) -> dict[str, Exception]:
-    """Compute points and keep their results; or keep, and return, the reasons why they failed."""
-    ranks = team.ranks
-    with ranks.together():
-        team.stop.check()
-    try:
-        outcomes = method(family, team)
-    except Exception as error:
-        if error is not ranks.shared_error or isinstance(error, RunError):
-            raise
-        if len(family) > 1:  # the fault may be that of one member
-            alone = [_attempt({key: point}, team, method) for key, point in family.items()]
-            return {key: reason for each in alone for key, reason in each.items()}
-        (key,) = family
+    """Compute points and keep each as it ends; or keep, and return, the reason why it failed."""
+    ranks, store, failures = team.ranks, team.store, {}
+    if len(family) > 1:
         with ranks.together():
-            if ranks.root:
-                team.store.save_failure(key, explain(error))
-        return {key: (InputError if isinstance(error, InputError) else RunError)(explain(error))}
-    with ranks.together():
-        if ranks.root:
-            for key, outcome in zip(family, outcomes, strict=True):
-                team.store.save(key, outcome)
-            team.store.drop_checkpoints(family_key(family))
-    return {}
+            team.stop.check()
+        family = _unfinished(family, team)  # a smaller team may have begun on it
+        # The fault may be that of one member, so after an error each point is computed alone.
+        with _catching(ranks):
+            if family:
+                share_work(family, team)
+        family = _unfinished(family, team)
+    for key, point in family.items():
+        with ranks.together():
+            team.stop.check()
+        team.deal.unsaved = 0.0
+        with _catching(ranks) as errors:
+            outcome = method(key, point, team)
+        with ranks.together():
+            if errors:
+                failures[key] = _as_failure(errors[0])
+                if ranks.root:
+                    store.save_failure(key, str(failures[key]))
+            else:
+                if ranks.root:
+                    store.save(key, outcome)
+                team.stop.advanced = True
+    return failures
+
+
+def _unfinished(family: Family, team: Team) -> Family:
+    lacking = team.store.lacking(list(family), team.ranks)
+    return {key: point for key, point in family.items() if key in lacking}
+
+
+@contextmanager
+def _catching(ranks: Ranks) -> Iterator[list[Exception]]:
+    """A block whose error is put into the list, if it is a point's and all ranks know of it."""
+    errors: list[Exception] = []
+    try:
+        yield errors
+    except Exception as error:
+        if error is not ranks.shared_error or isinstance(error, JobError):
+            raise
+        errors.append(error)
+
+
+def _as_failure(error: Exception) -> Exception:
+    return (InputError if isinstance(error, InputError) else RunError)(explain(error))

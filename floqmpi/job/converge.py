@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from floqmpi import limits
 from floqmpi.config import Config, Point
 from floqmpi.errors import InputError
 from floqmpi.floquet.definition import TOLERANCES
+from floqmpi.job import cost
 from floqmpi.job.point import computation, label
 from floqmpi.job.streams import write_streams
 from floqmpi.job.team import Team
@@ -23,7 +24,7 @@ from floqmpi.outcome import Group, Outcome, Variable
 from floqmpi.parsing.meshes import label as mesh_label
 from floqmpi.zone.adaptive import Adaptive
 from floqmpi.zone.mesh import Mesh
-from floqmpi.zone.sampler import worst
+from floqmpi.zone.sampler import Estimate, Integrand, worst
 from floqmpi.zone.tasks import Work
 
 _MAX_MESH = {1: 65536, 2: 2048, 3: 256}
@@ -78,24 +79,20 @@ class Goal:
         """The most k-points along a direction."""
         return self.max_mesh or _MAX_MESH[len(mesh)]
 
-    def refine(self, points: Mapping[str, Point], team: Team) -> list[Outcome]:
-        """Each point's results at the end of its refinement, with the group `convergence`."""
-        outcomes = []
-        for key, point in points.items():
-            with team.step():
-                case = point.case(team.solver_comm)
-            if isinstance(case.sampler, Adaptive):
-                work = self._adaptively(point.observables, case, case.sampler)
-                outcomes.append(write_streams(team.drive(work, key), key, team))
-                continue
-            note = team.progress.note
-            refinement = _Refinement(
-                self, point.observables, (lambda _: None) if point.values else note
-            )
-            outcomes.append(write_streams(team.drive(refinement.run(case), key), key, team))
-            if refinement.error <= self.tolerance:
-                team.tell(refinement.verdict + (f" (at {label(point)})" if point.values else ""))
-        return outcomes
+    def refine(self, key: str, point: Point, team: Team) -> Outcome:
+        """A point's results at the end of its refinement, with the group `convergence`."""
+        with team.step():
+            case = point.case(team.solver_comm)
+            cost.check_memory(cost.of_case(point.observables, case))
+        if isinstance(case.sampler, Adaptive):
+            work = self._adaptively(point.observables, case, case.sampler)
+            return write_streams(team.drive(work, key), key, team)
+        note = (lambda _: None) if point.values else team.progress.note
+        refinement = _Refinement(self, point.observables, note)
+        outcome = write_streams(team.drive(refinement.run(case), key), key, team)
+        if refinement.error <= self.tolerance:
+            team.tell(refinement.verdict + (f" (at {label(point)})" if point.values else ""))
+        return outcome
 
     def _adaptively(
         self, observables: Sequence[Observable], case: Case, sampler: Adaptive
@@ -107,18 +104,40 @@ class Goal:
         if self.core_hours:
             seconds = sum(x.effort(case).seconds for x in observables if x.needs_mesh)
             budgets.append(3600 * self.core_hours / seconds * sampler.size)
-        case = replace(case, sampler=Adaptive(sampler.dimension, self.tolerance, int(min(budgets))))
-        (outcome,) = yield from computation(observables, [case])
-        error = max(x for group in outcome.groups.values() for x in relative_errors(group).values())
-        return accuracy.joined(Outcome({"convergence": Group(self.summary(error))}), outcome)
+        watched = _WatchedAdaptive(sampler.dimension, self.tolerance, int(min(budgets)))
+        (outcome,) = yield from computation(observables, [replace(case, sampler=watched)])
+        errors = [x for group in outcome.groups.values() for x in relative_errors(group).values()]
+        error = _largest(errors)
+        converged = error <= self.tolerance and not watched.warnings
+        budget = ("mesh.max_points", "--max-mesh", "--core-hours")[int(np.argmin(budgets))]
+        verdict = (
+            f"Not converged: {budget} allows {watched.max_points:,} k-points. The error is "
+            f"{'at least ' * bool(watched.warnings)}{error:.1e}, and the tolerance is "
+            f"{self.tolerance:g}."
+        )
+        summary = Group(self.summary(error, converged))
+        warnings = () if converged else (verdict,)
+        return accuracy.joined(Outcome({"convergence": summary}, warnings), outcome)
 
-    def summary(self, error: float) -> dict[str, Variable]:
-        """The variables that say whether this error meets the goal."""
+    def summary(self, error: float, converged: bool) -> dict[str, Variable]:
+        """The variables that say whether the goal was met."""
         return {
             "tolerance": Variable((), np.array(self.tolerance), "relative error asked for"),
             "error": Variable((), np.array(error), "estimated relative error of the result"),
-            "converged": Variable((), np.array(error <= self.tolerance), "1 if it holds"),
+            "converged": Variable((), np.array(converged), "1 if it holds"),
         }
+
+
+@dataclass(frozen=True)
+class _WatchedAdaptive(Adaptive):
+    """Keeps the warnings of its integrals, each of which says that an error bar may not hold."""
+
+    warnings: list[str] = field(default_factory=list, compare=False)
+
+    def integrate(self, integrand: Integrand) -> Work[Estimate]:
+        estimate = yield from super().integrate(integrand)
+        self.warnings.extend(estimate.warnings)
+        return estimate
 
 
 @dataclass
@@ -244,7 +263,7 @@ class _Refinement:
         variables = {
             "mesh_error": floats(("level", "quantity"), steps, "relative change on refining"),
             "mesh_size": floats(("level",), [*self.meshes], "k-points along the finest direction"),
-        } | self.goal.summary(self.error)
+        } | self.goal.summary(self.error, self.error <= self.goal.tolerance)
         if tried := self.sidebands:
             variables["sidebands"] = floats(("trial",), [*tried], "N_s")
             variables["sideband_error"] = floats(
@@ -266,7 +285,7 @@ def changes(coarse: Outcome, fine: Outcome) -> dict[str, float]:
                 old, new = coarse.groups[name].variables[key].data, variable.data
                 if old.shape != new.shape:
                     new = new[np.arange(len(old)) * len(new) // len(old)]
-                found[f"{name}/{key}"] = worst(abs(new - old), variable.scale)
+                found[f"{name}/{key}"] = _largest([worst(abs(new - old), variable.scale)])
     return found
 
 
@@ -280,6 +299,11 @@ def error_after(history: list[dict[str, float]]) -> dict[str, float]:
     if len(history) < 2:
         return dict.fromkeys(history[-1], math.inf)
     return {name: max(last, history[-2][name] / 2) for name, last in history[-1].items()}
+
+
+def _largest(errors: Iterable[float]) -> float:
+    """An error that is NaN counts as infinite, since no comparison would notice it."""
+    return max(math.inf if math.isnan(error) else error for error in errors)
 
 
 def _mesh_of(case: Case) -> Mesh:

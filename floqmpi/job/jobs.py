@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +22,7 @@ from floqmpi.job.point import evaluate
 from floqmpi.job.workspace import check_output, followed, workspace
 from floqmpi.model.sparse import SparseBlocks
 from floqmpi.parallel.ranks import Ranks
+from floqmpi.storage.points import PointStore
 
 if TYPE_CHECKING:
     from floqmpi.config import Config, Point
@@ -83,6 +85,8 @@ def run(
     with workspace(output, world) as store:
         with world.together():
             if world.root:
+                if math.isfinite(deadline):
+                    _check_same_model(config, [key for key, _ in points], store)
                 with suppress(RunError):  # only onlookers need it
                     Manifest.of(config, [key for key, _ in points]).write(store)
                 for note in config.notes:
@@ -91,6 +95,21 @@ def run(
         if all(isinstance(failures.get(key), InputError) for key, _ in points):
             raise InputError(describe(points, {key: str(each) for key, each in failures.items()}))
         return collect(config, points, store, output, world)
+
+
+def _check_same_model(config: Config, keys: list[str], store: PointStore) -> None:
+    """Refuse a requeued job that cannot use what it saved, since it might queue again for ever."""
+    if os.environ.get("SLURM_RESTART_COUNT", "0") == "0":
+        return
+    try:
+        earlier = Manifest.read(store)
+    except RunError:
+        return
+    if earlier.config == config.resolved and earlier.keys != keys:
+        raise RunError(
+            "The model is not the one that this job had before it queued again. Either a file that "
+            "it reads has changed, or its random numbers need a seed."
+        )
 
 
 def _keyed(points: Sequence[Point], world: Ranks) -> list[tuple[str, Point]]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 
 from floqmpi.config import Point
+from floqmpi.errors import InputError
 from floqmpi.job import cost
 from floqmpi.job.streams import write_streams
 from floqmpi.job.team import Team
@@ -15,14 +17,48 @@ from floqmpi.outcome import Outcome
 from floqmpi.zone.tasks import Work
 
 
-def evaluate(points: Mapping[str, Point], team: Team) -> list[Outcome]:
-    """The results of points of one family, given by key. They share what work they can."""
-    observables = next(iter(points.values())).observables
+def evaluate(key: str, point: Point, team: Team) -> Outcome:
+    """The results of one point, beginning from what `share_work` has kept for it."""
     with team.step():
-        cases = [point.case(team.solver_comm) for point in points.values()]
-        cost.check_memory(cost.of_case(observables, cases[0]))
-    outcomes = team.drive(computation(observables, cases), family_key(points))
-    return [write_streams(each, key, team) for key, each in zip(points, outcomes, strict=True)]
+        case = point.case(team.solver_comm)
+        cost.check_memory(cost.of_case(point.observables, case))
+        shared = team.store.load_shared(key) if team.ranks.root else None
+    if team.ranks.broadcast(shared is None):
+        (outcome,) = team.drive(computation(point.observables, [case]), key)
+    else:
+        rest = [each for each in point.observables if not each.shares_work]
+        (own,) = team.drive(computation(rest, [case]), key, stage="own")
+        outcome = joined(shared or Outcome({}), own)
+    return write_streams(outcome, key, team)
+
+
+def share_work(family: Mapping[str, Point], team: Team) -> None:
+    """Compute what the points of a family can share, and keep each point's part of it.
+
+    A point that asks for nothing else is then finished. A point whose settings are refused is left
+    out, and says why when it is evaluated alone.
+    """
+    store, observables = team.store, next(iter(family.values())).observables
+    with team.ranks.together():
+        wanted = [key for key in family if team.ranks.root and store.load_shared(key) is None]
+    wanted, cases = team.ranks.broadcast(wanted), {}
+    with team.step():
+        for key in wanted:
+            with suppress(InputError):
+                cases[key] = family[key].case(team.solver_comm)
+        if len(cases) > 1:
+            cost.check_memory(cost.of_case(observables, next(iter(cases.values()))))
+    if len(cases) < 2:
+        return
+    sharing = [each for each in observables if each.shares_work]
+    outcomes = team.drive(computation(sharing, [*cases.values()]), _family_key(cases))
+    keep = store.save if len(sharing) == len(observables) else store.save_shared
+    with team.ranks.together():
+        if team.ranks.root:
+            for key, outcome in zip(cases, outcomes, strict=True):
+                keep(key, outcome)
+            store.drop_checkpoints(_family_key(cases))
+    team.stop.advanced = True
 
 
 def computation(observables: Iterable[Observable], cases: Sequence[Case]) -> Work[list[Outcome]]:
@@ -33,10 +69,9 @@ def computation(observables: Iterable[Observable], cases: Sequence[Case]) -> Wor
     return [joined(*(column[i] for column in columns)) for i in range(len(cases))]
 
 
-def family_key(keys: Iterable[str]) -> str:
+def _family_key(keys: Iterable[str]) -> str:
     """What names the checkpoints of points that are computed together."""
-    first, *others = keys
-    return hashlib.sha256(" ".join([first, *others]).encode()).hexdigest()[:32] if others else first
+    return hashlib.sha256(" ".join(keys).encode()).hexdigest()[:32]
 
 
 def label(point: Point) -> str:

@@ -9,13 +9,13 @@ import time
 from types import FrameType
 from typing import Any
 
-from floqmpi.errors import RunError
+from floqmpi.errors import JobError
 
 # SLURM sends SIGTERM at the time limit, and `sbatch --signal` is mostly used with SIGUSR1.
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 
 
-class OutOfTime(RunError):
+class OutOfTime(JobError):
     """A job that has met its deadline, and saved more than it found."""
 
 
@@ -30,8 +30,8 @@ class StopRequest:
     Attributes
     ----------
     advanced
-        Whether some work has been saved. Until then the deadline does not count, so that a chain
-        of jobs which each stop at theirs comes to an end.
+        Whether this job has saved new work, which a failed point is not. Until then the
+        deadline does not count, so that a chain of jobs which each stop at theirs comes to an end.
     """
 
     def __init__(self, deadline: float = math.inf) -> None:
@@ -60,9 +60,9 @@ class StopRequest:
         return self.signal is not None or self.late
 
     def check(self) -> None:
-        """Raise a `RunError` if it is time to stop."""
+        """Raise a `JobError` if it is time to stop."""
         if self.signal:
-            raise RunError(f"Stopped by {self.signal}. Run the same command to go on.")
+            raise JobError(f"Stopped by {self.signal}. Run the same command to go on.")
         if self.late:
             raise OutOfTime("Stopped before the time limit.")
 

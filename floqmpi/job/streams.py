@@ -1,4 +1,7 @@
-"""Groups that may not fit in memory, written box by box as the ranks compute them."""
+"""Groups that may not fit in memory, written box by box as the ranks compute them.
+
+Each finished box also goes to a journal, from which a job that was stopped copies it again.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +11,14 @@ from dataclasses import replace
 from floqmpi.job.team import Team
 from floqmpi.outcome import Group, Outcome
 from floqmpi.storage.files import SCRATCH
-from floqmpi.storage.slabs import SLAB_BYTES, Slab, extent, indices, slabs
+from floqmpi.storage.journal import Journal, read_index
+from floqmpi.storage.record import Arrays
+from floqmpi.storage.slabs import SLAB_BYTES, extent, indices, slabs
 from floqmpi.storage.writer import Entry, Node, Piece, write_file
 
-_POINTS_AT_ONCE = 4096
+# A box is the most that a stop loses on each rank, and the ranks wait for each other after each.
+_MOST_POINTS = 4096
+_BOX_SECONDS = 0.25
 
 
 def write_streams(outcome: Outcome, key: str, team: Team) -> Outcome:
@@ -19,24 +26,39 @@ def write_streams(outcome: Outcome, key: str, team: Team) -> Outcome:
     streamed = {name: group for name, group in outcome.groups.items() if group.streamed}
     if not streamed:
         return outcome
-    boxes = [(name, box) for name, group in streamed.items() for box in _boxes(group, team.workers)]
+    # The root's boxes hold for all, since the estimates behind them may differ between processors.
+    sizes = team.ranks.broadcast({name: _box_size(group) for name, group in streamed.items()})
+    boxes = [(name, box) for name in streamed for box in slabs(_shape(streamed[name]), sizes[name])]
+    journal = _open_journal(key, team, " and ".join(streamed), len(boxes))
     # The writer deals a task to each rank in turn, and those of one worker need the same box.
     places = team.ranks.share(team.place)
     tasks = [first + place for first in range(0, len(boxes), team.workers) for place in places]
 
-    def make(number: int) -> Piece:
-        team.stop.check()
-        if number >= len(boxes):
-            return {}
+    def arrays_of(number: int) -> Arrays:
+        """A box from the journal, or else computed. Only the worker's root needs the arrays."""
         name, box = boxes[number]
-        team.progress.update(name, number / len(boxes))
+        saved = journal.read(number, f"{name} {box}") if team.worker.root else None
+        if team.worker.broadcast(saved is not None):
+            return saved or {}
         stream = streamed[name].stream
         assert stream is not None
         with team.worker.guard():
             arrays = stream(indices(box))
+        if team.worker.root and len(boxes) > 1:
+            journal.append(number, f"{name} {box}", arrays)
+            team.stop.advanced = True
+        return arrays
+
+    def make(number: int) -> Piece:
+        with team.worker.together():
+            team.stop.check()
+        if number >= len(boxes):
+            return {}
+        name, box = boxes[number]
+        team.progress.update(name, number / len(boxes))
         return {
             f"{name}/{label}": (box, x.reshape(extent(box) + x.shape[1:]))
-            for label, x in arrays.items()
+            for label, x in arrays_of(number).items()
             if team.worker.root
         }
 
@@ -47,10 +69,26 @@ def write_streams(outcome: Outcome, key: str, team: Team) -> Outcome:
     return replace(outcome, groups=outcome.groups | emptied)
 
 
-def _boxes(group: Group, workers: int) -> list[Slab]:
-    shape = tuple(len(group.coords[dim].data) for dim in group.streamed)
-    each = sum(variable.data.nbytes for variable in group.variables.values()) // math.prod(shape)
-    return slabs(shape, min(SLAB_BYTES // each, _POINTS_AT_ONCE, math.prod(shape) // workers))
+def _open_journal(key: str, team: Team, name: str, boxes: int) -> Journal:
+    folder = team.store.checkpoint(key, "boxes")
+    with team.ranks.together():
+        index = read_index(folder) if team.ranks.root else {}
+        if index:
+            team.progress.note(f"Resuming {name} at {min(len(index) / boxes, 1):.0%}.")
+            team.store.drop_draft_streams(key)
+    return Journal(folder, team.ranks.broadcast(index))
+
+
+def _shape(group: Group) -> tuple[int, ...]:
+    return tuple(len(group.coords[dim].data) for dim in group.streamed)
+
+
+def _box_size(group: Group) -> int:
+    """The points in a box. The number of ranks does not enter, so a restart may have any."""
+    total = sum(variable.data.nbytes for variable in group.variables.values())
+    by_memory = SLAB_BYTES * math.prod(_shape(group)) // total
+    by_time = _BOX_SECONDS / group.stream_seconds if group.stream_seconds else math.inf
+    return int(min(by_memory, by_time, _MOST_POINTS))
 
 
 def _emptied(group: Group) -> Group:

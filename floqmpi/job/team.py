@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from floqmpi.errors import RunError
+from floqmpi.errors import JobError
 from floqmpi.job.dealing import Deal, Regroup
 from floqmpi.job.progress import Progress
 from floqmpi.job.signals import StopRequest
@@ -82,11 +82,12 @@ class Team:
         if self.ranks.root:
             _log.info(message)
 
-    def drive(self, work: Work[T], key: str) -> T:
+    def drive(self, work: Work[T], key: str, stage: str = "") -> T:
         """Do a computation's tasks, and give its result on every rank.
 
-        The key names its checkpoints. A restart goes through the tasks again, and finds the sums of
-        those that ended after the first second.
+        The key names its checkpoints, and the stage tells them from those of another computation
+        of that point. A restart goes through the tasks again, and finds the sums of those that
+        ended after the first second.
         """
         due, sums = time.monotonic() + FIRST_ROUND, None
         for number in count():
@@ -99,7 +100,9 @@ class Team:
             if ends:
                 break
             self.deal.unsaved += time.monotonic() - start
-            path = self.store.checkpoint(key, f"{number} {task.name}")
+            path = self.store.checkpoint(
+                key, " ".join(filter(None, [str(number), stage, task.name]))
+            )
             sums = self.ranks.broadcast(self._sum(task, path, due))
         return ends[0]
 
@@ -132,7 +135,7 @@ class Team:
         roots = self.ranks.broadcast(form)
         with self.ranks.together():
             if form != roots:
-                raise RunError("The ranks cut the mesh differently. Do all run the same floqmpi?")
+                raise JobError("The ranks cut the mesh differently. Do all run the same floqmpi?")
 
     def _resume(
         self, path: Path, name: str, sums: Sums, done: np.ndarray

@@ -91,8 +91,7 @@ class Maps(Observable):
 
     def effort(self, case: Case) -> Effort:
         mapper = _Mapper(self, case, self._first_states(case))
-        own = mapper.evaluator.seconds if self.integrands else 0
-        return Effort(Points(self.shape).size * (4 * mapper.states.seconds + own))
+        return Effort(Points(self.shape).size * mapper.seconds)
 
     def compute(self, case: Case) -> Work[Outcome]:
         """The maps are too large to be made twice, so the states are checked beforehand."""
@@ -100,7 +99,8 @@ class Maps(Observable):
         if not states.driven.is_static:
             states, checks = yield from verified(states, self._checking)
             warnings = states.warnings(checks)
-        group = replace(self.declare(case)[self.key], stream=_Mapper(self, case, states))
+        mapper = _Mapper(self, case, states)
+        group = replace(self.declare(case)[self.key], stream=mapper, stream_seconds=mapper.seconds)
         return Outcome({self.key: group}, warnings)
 
     def _first_states(self, case: Case) -> States:
@@ -127,6 +127,11 @@ class _Mapper:
             recipes = [recipe(states, r, case.broadening, False) for r in responses]
             etas = [case.broadening.eta]
             self.evaluator = evaluator_for(states, recipes, responses, etas, gather=False)
+
+    @property
+    def seconds(self) -> float:
+        """A rough time for one k-point."""
+        return 4 * self.states.seconds + (self.evaluator.seconds if self.maps.integrands else 0)
 
     def __call__(self, indices: np.ndarray) -> dict[str, np.ndarray]:
         parts = [self._at(modes) for modes in self.states.batches(indices / self.maps.shape)]

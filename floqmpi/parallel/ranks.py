@@ -150,6 +150,11 @@ def explain(error: BaseException) -> str:
     """The message of an error meant for users; the traceback of any other."""
     if isinstance(error, InputError | RunError | RankError):
         return str(error)
+    if isinstance(error, MemoryError):
+        return (
+            f"Out of memory{f' ({error})' if str(error) else ''}. Give each rank more, as with a "
+            "larger `ulimit -v` or fewer ranks on a node, or ask for less."
+        )
     return "".join(traceback.format_exception(error)).rstrip()
 
 
@@ -157,6 +162,8 @@ def _portable(error: Exception) -> Exception:
     """A copy that is sure to survive pickling."""
     if type(error).__module__.startswith("floqmpi.") and isinstance(error, RunError):
         return type(error)(str(error))
+    if isinstance(error, MemoryError):
+        return RunError(explain(error))
     kind = next((kind for kind in (InputError, RunError) if isinstance(error, kind)), RankError)
     return kind(explain(error))
 

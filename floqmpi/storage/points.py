@@ -16,11 +16,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from floqmpi.errors import RunError
+from floqmpi.errors import JobError
 from floqmpi.outcome import Group, Outcome, Variable
 from floqmpi.parallel.ranks import Ranks
-from floqmpi.storage.files import writing
-from floqmpi.storage.record import Arrays, read_record, write_record
+from floqmpi.storage.files import drafts_of, writing
+from floqmpi.storage.record import Arrays, Record, read_record, write_record
 from floqmpi.storage.slabs import Slab
 
 
@@ -82,46 +82,38 @@ class PointStore:
 
     def save(self, key: str, outcome: Outcome) -> None:
         """Keep a finished point, and drop what led up to it."""
-        arrays: Arrays = {}
-        groups = {
-            name: {
-                "variables": _pack(group.variables, name, arrays),
-                "coords": _pack(group.coords, name, arrays),
-                "kind": group.kind,
-                "streamed": group.streamed,
-            }
-            for name, group in outcome.groups.items()
-        }
-        header = {
-            "groups": groups,
-            "warnings": outcome.warnings,
-            "notes": outcome.notes,
-            "streams": _checksum(self.streams(key)),
-        }
+        header, arrays = _packed(outcome)
+        header["streams"] = _checksum(self.streams(key))
         write_record(self.path(key), header, arrays, durable=False)
         self._failed(key).unlink(missing_ok=True)
         self.drop_checkpoints(key)
 
+    def save_shared(self, key: str, outcome: Outcome) -> None:
+        """Keep the groups that an unfinished point has computed together with its family."""
+        with writing(self._checkpoints(key)):
+            self._checkpoints(key).mkdir(exist_ok=True)
+        write_record(self.checkpoint(key, "shared"), *_packed(outcome), durable=False)
+
+    def load_shared(self, key: str) -> Outcome | None:
+        """What `save_shared` has kept, if that is there and sound."""
+        record = read_record(self.checkpoint(key, "shared"))
+        return _unpacked(*record) if record else None
+
     def drop_checkpoints(self, key: str) -> None:
-        """Remove the unfinished sums that are kept under a key."""
+        """Remove the unfinished work that is kept under a key."""
         shutil.rmtree(self._checkpoints(key), ignore_errors=True)
+
+    def drop_draft_streams(self, key: str) -> None:
+        """Remove what killed jobs had begun of a point's streamed groups, at their full size."""
+        for draft in drafts_of(self.streams(key)):
+            draft.unlink(missing_ok=True)
 
     def load(self, key: str) -> Outcome:
         """A finished point."""
         record = read_record(self.path(key))
         if record is None:
-            raise RunError(f"{self.path(key)} is gone or damaged. Run the same command to go on.")
-        header, arrays = record
-        groups = {
-            name: Group(
-                _unpack(group["variables"], name, arrays),
-                _unpack(group["coords"], name, arrays),
-                group["kind"],
-                tuple(group["streamed"]),
-            )
-            for name, group in header["groups"].items()
-        }
-        return Outcome(groups, tuple(header["warnings"]), tuple(header["notes"]))
+            raise JobError(f"{self.path(key)} is gone or damaged. Run the same command to go on.")
+        return _unpacked(*record)
 
     def load_box(self, key: str, name: str, box: Slab) -> Group:
         """One box of a finished point's streamed group."""
@@ -144,6 +136,33 @@ class PointStore:
 
     def _failed(self, key: str) -> Path:
         return self.folder / f"{key}.failed"
+
+
+def _packed(outcome: Outcome) -> Record:
+    arrays: Arrays = {}
+    groups = {
+        name: {
+            "variables": _pack(group.variables, name, arrays),
+            "coords": _pack(group.coords, name, arrays),
+            "kind": group.kind,
+            "streamed": group.streamed,
+        }
+        for name, group in outcome.groups.items()
+    }
+    return {"groups": groups, "warnings": outcome.warnings, "notes": outcome.notes}, arrays
+
+
+def _unpacked(header: dict[str, Any], arrays: Arrays) -> Outcome:
+    groups = {
+        name: Group(
+            _unpack(group["variables"], name, arrays),
+            _unpack(group["coords"], name, arrays),
+            group["kind"],
+            tuple(group["streamed"]),
+        )
+        for name, group in header["groups"].items()
+    }
+    return Outcome(groups, tuple(header["warnings"]), tuple(header["notes"]))
 
 
 def _pack(variables: dict[str, Variable], group: str, arrays: Arrays) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import json
 import math
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -14,28 +14,40 @@ from floqmpi import __version__
 from floqmpi.storage.files import SCRATCH, replacing
 
 Arrays = dict[str, np.ndarray]
+Record = tuple[dict[str, Any], Arrays]
 
 
 def write_record(path: Path, header: dict[str, Any], arrays: Arrays, *, durable: bool) -> None:
-    """Store a JSON-able header and the arrays, under zip's checksums."""
-    forms = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
-    index = {"version": __version__, "name": path.name, "header": header, "arrays": forms}
-    with replacing(path, SCRATCH, durable=durable) as draft, zipfile.ZipFile(draft, "w") as file:
+    """Store a record in a file of its own."""
+    with replacing(path, SCRATCH, durable=durable) as draft:
+        pack_record(draft, path.name, header, arrays)
+
+
+def read_record(path: Path) -> Record | None:
+    """The record in a file; None if absent, damaged, renamed or from another version."""
+    return unpack_record(path, path.name)
+
+
+def pack_record(target: Path | BinaryIO, name: str, header: dict[str, Any], arrays: Arrays) -> None:
+    """Write a JSON-able header and the arrays, under zip's checksums."""
+    forms = {label: (array.dtype.str, array.shape) for label, array in arrays.items()}
+    index = {"version": __version__, "name": name, "header": header, "arrays": forms}
+    with zipfile.ZipFile(target, "w") as file:
         file.writestr("index.json", json.dumps(index))
         file.writestr("arrays", b"".join(array.tobytes() for array in arrays.values()))
 
 
-def read_record(path: Path) -> tuple[dict[str, Any], Arrays] | None:
-    """The header and arrays; None if absent, damaged, renamed or from another version."""
+def unpack_record(source: Path | BinaryIO, name: str) -> Record | None:
+    """The header and arrays, if they are sound and were packed under this name by this version."""
     try:
-        with zipfile.ZipFile(path) as file:
-            index, payload = json.loads(file.read("index.json")), bytearray(file.read("arrays"))
+        with zipfile.ZipFile(source) as file:
+            index, payload = json.loads(file.read("index.json")), file.read("arrays")
     except Exception:  # damage to a zip's directory surfaces as almost any error
         return None
-    if (index["version"], index["name"]) != (__version__, path.name):
+    if (index["version"], index["name"]) != (__version__, name):
         return None
     arrays, offset = {}, 0
-    for name, (dtype, shape) in index["arrays"].items():
-        arrays[name] = np.frombuffer(payload, dtype, math.prod(shape), offset).reshape(shape).copy()
-        offset += arrays[name].nbytes
+    for label, (dtype, shape) in index["arrays"].items():
+        array = np.frombuffer(payload, dtype, math.prod(shape), offset)
+        arrays[label], offset = array.reshape(shape).copy(), offset + array.nbytes
     return index["header"], arrays
