@@ -24,6 +24,7 @@ from floqmpi.parsing.fields import Context, Section, naming
 from floqmpi.parsing.meshes import MeshSettings
 from floqmpi.parsing.reading import plain
 from floqmpi.theory.request import Broadening
+from floqmpi.threads import one_thread
 from floqmpi.units import Units
 from floqmpi.zone.tasks import work_alone
 
@@ -36,6 +37,7 @@ class _Sampling(Section):
     symmetry: SymmetryKey
 
 
+@one_thread()
 def conductivity(
     system: Floquet,
     probes: Sequence[str | float],

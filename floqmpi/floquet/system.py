@@ -12,6 +12,7 @@ from floqmpi.floquet.definition import System
 from floqmpi.floquet.modes import Modes
 from floqmpi.floquet.states import States
 from floqmpi.model import checks
+from floqmpi.threads import one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Floquet(System):
         Makes the state the periodic steady one, in place of an occupation and a broadening.
     """
 
+    @one_thread()
     def modes(self, k: ArrayLike) -> Modes:
         """The modes and their occupations at the reduced wave vectors k, (N_k, p)."""
         k = checks.array("k", k, float, ("N_k", len(self.crystal.lattice)))

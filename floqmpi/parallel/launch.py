@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from floqmpi.errors import InputError
 from floqmpi.parallel.environment import OWN_SIZE, outside_the_step, place
 from floqmpi.parallel.environment import ranks_on_node as ranks_on_node
+from floqmpi.threads import ONE_THREAD, one_thread
 
 if TYPE_CHECKING:
     from floqmpi.parallel.ranks import Ranks
@@ -25,7 +26,6 @@ HOW_TO_GET_MPI = (
 )
 
 _AS_ROOT = ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM")
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
 
 def library() -> str | None:
@@ -88,7 +88,7 @@ def command(
     if launcher is None:
         lack = "has no mpiexec on the PATH" if library() else "is not installed"
         raise InputError(f"{ranks} ranks were asked for, but MPI {lack}. {HOW_TO_GET_MPI}")
-    environment = outside_the_step(os.environ) | dict.fromkeys(_THREADS, "1")
+    environment = outside_the_step(os.environ) | ONE_THREAD
     if Path(launcher[0]).name != "srun":
         environment[OWN_SIZE] = str(ranks)
     if sys.stderr.isatty():
@@ -118,10 +118,11 @@ def job(expected: int | None = None) -> Iterator[Ranks]:
         # PETSc may yet start MPI in this process, which must not look for a step's other tasks.
         for name in os.environ.keys() - outside_the_step(os.environ).keys():
             del os.environ[name]
-        yield Ranks()
+        with one_thread():
+            yield Ranks()
         return
     world = Ranks(_join(own.size, expected))
-    with _one_thread(), world.guard():
+    with one_thread(overrule=True), world.guard():
         yield world
     world.close()
 
@@ -169,13 +170,3 @@ def _mpi() -> Any:
     finally:
         mpi4py.rc.initialize = before
     return MPI
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """One BLAS thread a rank, in the libraries loaded so far and in those still to come."""
-    from threadpoolctl import threadpool_limits
-
-    os.environ.update(dict.fromkeys(_THREADS, "1"))
-    with threadpool_limits(1):
-        yield
