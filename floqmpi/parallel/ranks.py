@@ -9,11 +9,13 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from floqmpi.errors import InputError, RunError
+from floqmpi.parallel import messages
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -61,7 +63,13 @@ class Ranks:
         if self.comm is None or self.size == 1:
             return value
         self.wait()
-        return self.comm.bcast(value)
+        if not self.root:
+            return messages.assemble(self.comm.bcast(None), self.comm.Bcast)
+        head, pieces = messages.split(value)
+        self.comm.bcast(head)
+        for piece in pieces:
+            self.comm.Bcast(piece)
+        return value
 
     def share(self, value: T) -> list[T]:
         """The values of all ranks."""
@@ -91,9 +99,14 @@ class Ranks:
         if self.comm is None:
             return
         if self.root:
-            yield from (self.comm.recv(source=source) for source in range(1, self.size))
+            for source in range(1, self.size):
+                receive = partial(self.comm.Recv, source=source)
+                yield messages.assemble(self.comm.recv(source=source), receive)
         else:
-            _nap_until(self.comm.issend(value, dest=0))
+            head, pieces = messages.split(value)
+            _nap_until(self.comm.issend(head, dest=0))
+            for piece in pieces:
+                self.comm.Send(piece, dest=0)
 
     @contextmanager
     def split(self, team: int) -> Iterator[Ranks]:

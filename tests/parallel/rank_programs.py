@@ -1,13 +1,14 @@
 """Small programs that the tests start on several ranks: `python rank_programs.py NAME`."""
 
 import json
+import os
 import sys
 import time
 
 import numpy as np
 
 from floqmpi.errors import InputError
-from floqmpi.parallel import launch
+from floqmpi.parallel import launch, messages
 
 
 def collectives(world):
@@ -27,6 +28,17 @@ def collectives(world):
         "mates": world.share(mates),
         "broadcast": world.share(world.broadcast(world.rank + 7)),
     }
+
+
+def large_messages(world):
+    """A model's worth of arrays, to all ranks and back. MEBIBYTES is the size of the largest."""
+    size = int(float(os.environ["MEBIBYTES"]) * 2**20) // 8
+    messages.PIECE_BYTES = min(messages.PIECE_BYTES, size)
+    small = {"text": "x" * 3000, "strided": np.eye(40)[::2].T, "empty": np.zeros((0, 2))}
+    found = world.broadcast(small | {"large": np.arange(size)} if world.root else None)
+    is_alike = all(np.array_equal(found[name], small[name]) for name in small)
+    sums = [int(each["large"].sum()) for each in world.in_turn(found)]
+    return world.share(is_alike and found["large"].flags.writeable), sums, size
 
 
 def shared_failure(world):

@@ -55,3 +55,10 @@ def test_a_waiting_rank_sleeps():
 def test_each_rank_has_one_blas_thread_whatever_the_environment_asks():
     pools = answer("threads", 2, OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="2")
     assert {count for rank in pools for count in rank} == {1}
+
+
+def test_an_object_of_any_size_goes_in_pieces():
+    """The pieces are made small here. `MEBIBYTES=2100` tries the program at the real limit."""
+    alike, sums, size = answer("large_messages", 3, MEBIBYTES="0.01")
+    assert alike == [True] * 3
+    assert sums == [size * (size - 1) // 2] * 3
