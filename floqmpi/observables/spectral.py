@@ -31,6 +31,9 @@ from floqmpi.parsing.paths import PathSettings
 from floqmpi.parsing.swept import series
 from floqmpi.zone.tasks import Work
 
+_TERMS_AT_ONCE = 2**16
+"""How many pairs of a level and an energy are held at a time: 1 MB, which a cache holds."""
+
 
 def _energies(value: object, info: ValidationInfo) -> list[float]:
     units = fields.context_of(info).units
@@ -106,9 +109,11 @@ def _spectra(z: np.ndarray, states: States, modes: ModeBatch) -> dict[str, np.nd
         filled = np.sum(moved.conj() * modes.vectors, axis=2)
     levels = modes.energy[:, None] + modes.frequency * modes.sidebands
     each = (blocks.from_lanes(x)[: len(modes.k)] for x in (levels, filled, modes.weight))
-    spectra = [
-        np.array([occupied.ravel(), total.ravel()]) @ (1 / (z - level.reshape(-1, 1)))
-        for level, occupied, total in zip(*each, strict=True)
-    ]
-    occupied, total = -np.imag(spectra).swapaxes(0, 1) / np.pi
-    return {"occupied": occupied, "total": total}
+    spectra = np.zeros((len(modes.k), 2, len(z)))
+    for spectrum, level, occupied, total in zip(spectra, *each, strict=True):
+        weights = np.array([occupied.ravel(), total.ravel()])
+        step = max(_TERMS_AT_ONCE // level.size, 1)
+        for start in range(0, len(z), step):
+            poles = 1 / (z[start : start + step] - level.reshape(-1, 1))
+            spectrum[:, start : start + step] = -np.imag(weights @ poles) / np.pi
+    return {"occupied": spectra[:, 0], "total": spectra[:, 1]}
