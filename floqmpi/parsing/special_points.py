@@ -1,10 +1,19 @@
-"""The usual names of k-points, recognised from a lattice in any basis and orientation."""
+"""The usual names of k-points, recognised from a lattice in any basis and orientation.
+
+They are those of Setyawan and Curtarolo, Comput. Mater. Sci. 49, 299 (2010), and come from ASE. ASE
+chooses freely among points that the lattice makes equivalent, but a crystal or its drive tells them
+apart. So for the lattices in which users expect X along x, or K in one valley, this file fixes that
+choice.
+"""
 
 from __future__ import annotations
 
 from itertools import combinations, product
 
 import numpy as np
+
+from floqmpi.errors import InputError
+from floqmpi.model.lattices import reduction
 
 _TOLERANCE = 2e-3
 """Lengths and cosines this close are equal: people type 0.866 for sqrt(3)/2."""
@@ -40,7 +49,9 @@ _POINTS: dict[str, dict[str, tuple[float, ...]]] = {
 
 def recognise(lattice: np.ndarray) -> tuple[str, dict[str, np.ndarray]]:
     """The kind of a lattice (vectors as rows), and its named points in reduced coordinates."""
-    kind, axes = _Reciprocal(lattice).classify()
+    if (found := _Reciprocal(lattice).classify()) is None:
+        return _from_ase(lattice)
+    kind, axes = found
     points = {"Γ": np.zeros(len(lattice))}
     for name, weights in _POINTS.get(kind, {}).items():
         if len(weights) <= len(axes):
@@ -48,17 +59,67 @@ def recognise(lattice: np.ndarray) -> tuple[str, dict[str, np.ndarray]]:
     return kind, points
 
 
+def _from_ase(lattice: np.ndarray) -> tuple[str, dict[str, np.ndarray]]:
+    from ase.cell import Cell
+
+    periodic = len(lattice)
+    lattice = lattice / np.linalg.det(lattice @ lattice.T) ** (0.5 / periodic)
+    # Reduced k depend only on lengths and angles. A layer goes into the xy plane, as ASE needs.
+    short = reduction(lattice) @ lattice
+    cell = Cell(np.pad(np.linalg.cholesky(short @ short.T), (0, 3 - periodic)))
+    try:
+        bravais = cell.get_bravais_lattice(eps=_TOLERANCE, pbc=cell.mask())
+        standard = _in_own_basis(bravais.tocell()[:periodic], lattice)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"the k-points of this lattice cannot be named ({error}); give them under `points`"
+        ) from None
+    points = {
+        "Γ" if name == "G" else name: np.linalg.solve(standard, k[:periodic])
+        for name, k in bravais.get_special_points().items()
+    }
+    if bravais.name == "BCT":  # whose Σ ASE writes as S
+        points |= {name.replace("S", "Σ"): k for name, k in points.items()}
+    return bravais.longname, points
+
+
+def _in_own_basis(standard: np.ndarray, lattice: np.ndarray) -> np.ndarray:
+    """The integer matrix that gives lattice vectors with the lengths and angles of `standard`.
+
+    ASE's own matrix can give the supplementary angle for an oblique lattice, and need not be the
+    identity for a model that is in the standard cell already.
+    """
+    steps, wanted = np.array(_short_vectors(lattice, reach=4)), standard @ standard.T
+    metric = lattice @ lattice.T
+    allowed = 3 * _TOLERANCE * np.maximum(np.sqrt(np.outer(*[wanted.diagonal()] * 2)), 1)
+    squares = np.einsum("si,ij,sj->s", steps, metric, steps)
+    options = [steps[abs(squares - wanted[i, i]) < allowed[i, i]] for i in range(len(wanted))]
+    for matrix in map(np.array, product(*options)):
+        if (abs(matrix @ metric @ matrix.T - wanted) < allowed).all():
+            return matrix
+    raise ValueError("ASE's standard cell does not fit it")
+
+
+def _short_vectors(basis: np.ndarray, reach: int) -> list[np.ndarray]:
+    """The vectors within so many steps of a reduced basis, as whole numbers in the given one.
+
+    They come in the order of preference among equals: the basis's own first vectors lead.
+    """
+    steps = np.array([n for n in product(range(-reach, reach + 1), repeat=len(basis)) if any(n)])
+    every = (steps @ reduction(basis)).tolist()
+    every.sort(key=lambda n: (sum(x < 0 for x in n), sum(map(abs, n)), [-x for x in n]))
+    return [np.array(n) for n in every]
+
+
 class _Reciprocal:
     """The short vectors of a reciprocal lattice, as whole numbers in the model's own basis."""
 
     def __init__(self, lattice: np.ndarray) -> None:
         self.basis = np.linalg.pinv(lattice).T
-        every = [n for n in product(range(-3, 4), repeat=len(lattice)) if any(n)]
-        # Among equals, the model's own first vectors are preferred.
-        every.sort(key=lambda n: (sum(x < 0 for x in n), sum(map(abs, n)), [-x for x in n]))
-        self.vectors = [np.array(n) for n in every]
+        self.vectors = _short_vectors(self.basis, reach=2)
 
-    def classify(self) -> tuple[str, list[np.ndarray]]:
+    def classify(self) -> tuple[str, list[np.ndarray]] | None:
+        """The kind of lattice and its axes, if it is among those of the table."""
         axes: list[np.ndarray] = []
         while len(axes) < len(self.basis):
             free = [n for n in self.vectors if np.linalg.matrix_rank([*axes, n]) > len(axes)]
@@ -67,7 +128,7 @@ class _Reciprocal:
             return "one-dimensional", axes
         if self._is_orthogonal(axes):
             return self._orthogonal(self._by_direction(axes))
-        return self._centred_cubic() or self._hexagonal(axes) or ("low-symmetry", [])
+        return self._centred_cubic() or self._hexagonal(axes)
 
     def _orthogonal(self, axes: list[np.ndarray]) -> tuple[str, list[np.ndarray]]:
         if len(axes) == 2:

@@ -12,21 +12,23 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from floqmpi.parsing.fields import Context
-from floqmpi.parsing.paths import Corner, PathSettings, proper
+from floqmpi.parsing.paths import BREAK, Corner, PathSettings, proper
 from floqmpi.plots import style
 from floqmpi.plots.selection import Selection
 from floqmpi.units import Units
 
 SHORTEST = 0.05
 """No segment is drawn shorter than this fraction of the longest."""
+_BREAK_LENGTH = 1e-6  # too short to see, but it keeps the abscissa increasing
 
 
 @dataclass(frozen=True)
 class KPath:
-    """The corners as the user gave them, and where they are drawn."""
+    """The corners as the user gave them, where they are drawn, and after which the path jumps."""
 
     corners: list[Corner]
     places: np.ndarray
+    breaks: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, tree: xr.DataTree, name: str, sweep: Selection) -> KPath:
@@ -37,16 +39,24 @@ class KPath:
         lattice = sweep.hold(tree["model"].to_dataset())["lattice"].values
         steps = np.diff(asked.corners(lattice), axis=0) @ np.linalg.pinv(lattice).T
         lengths = np.linalg.norm(steps, axis=1)
-        lengths = np.maximum(lengths / (lengths.max() or 1.0), SHORTEST)
-        return cls(asked.path, np.append(0.0, lengths.cumsum()) / lengths.mean())
+        is_break = np.isin(range(len(lengths)), asked.breaks)
+        lengths = np.maximum(lengths / (lengths[~is_break].max() or 1.0), SHORTEST)
+        lengths[is_break] = _BREAK_LENGTH
+        places = np.append(0.0, lengths.cumsum()) / lengths[~is_break].mean()
+        return cls(asked.given_corners, places, asked.breaks)
 
     def stretched(self, data: xr.Dataset) -> xr.Dataset:
-        """With `k`, which is stored in segments, as it is drawn."""
+        """With `k`, which is stored in segments, as it is drawn. NaN ends each curve at a break."""
+        if self.breaks:
+            data = data.reindex(k=np.union1d(data["k"], np.add(self.breaks, 0.5)))
         return data.assign_coords(k=np.interp(data["k"], range(len(self.places)), self.places))
 
     def mark(self, ax: Axes) -> None:
         """Label the corners by their names, or else by their reduced coordinates."""
-        ax.set_xticks(self.places, [*map(_label, self.corners)])
+        labels = dict(enumerate(map(_label, self.corners)))
+        for corner in self.breaks:
+            labels[corner] += BREAK + labels.pop(corner + 1)
+        ax.set_xticks(self.places[list(labels)], list(labels.values()))
         has_numbers = not all(isinstance(corner, str) for corner in self.corners)
         ax.set(xlim=(0, self.places[-1]), xlabel="reduced k" if has_numbers else "")
         ax.grid(axis="x", color=style.GREY, linewidth=0.4)
