@@ -40,12 +40,14 @@ class Bands(Observable):
     """The bands between reduced `corners`, at `num` points a segment, ends included.
 
     With a `count`, only so many: those nearest the quasienergy `near`, or else the Fermi energy.
+    The path jumps from each corner in `breaks` to the next, with no points between them.
     """
 
     corners: np.ndarray
     num: int
     near: float | None = None
     count: int | None = None
+    breaks: tuple[int, ...] = ()
 
     key = "bands"
     Asked = BandSettings | None
@@ -61,7 +63,7 @@ class Bands(Observable):
         asked = settings.bands
         count = asked.count or (None if asked.near is None else _COUNT)
         with naming("bands.path"):
-            return cls(asked.corners(crystal.lattice), asked.num, asked.near, count)
+            return cls(asked.corners(crystal.lattice), asked.num, asked.near, count, asked.breaks)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -70,7 +72,8 @@ class Bands(Observable):
     @property
     def along(self) -> np.ndarray:
         """The distance of each k along the path, in segments."""
-        return np.arange((len(self.corners) - 1) * (self.num - 1) + 1) / (self.num - 1)
+        every = np.arange((len(self.corners) - 1) * (self.num - 1) + 1) / (self.num - 1)
+        return every[(every % 1 == 0) | ~np.isin(every // 1, self.breaks)]
 
     @property
     def k(self) -> np.ndarray:

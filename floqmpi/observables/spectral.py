@@ -67,7 +67,7 @@ class Spectral(Observable):
     def from_config(cls, settings: Any, crystal: Crystal) -> Spectral:
         asked = settings.spectral
         with fields.naming("spectral.path"):
-            path = Bands(asked.corners(crystal.lattice), asked.num)
+            path = Bands(asked.corners(crystal.lattice), asked.num, breaks=asked.breaks)
         return cls(path, np.array(asked.energy), asked.width)
 
     @property
