@@ -32,6 +32,8 @@ class Cut(Section):
     cells: Annotated[Wholes, fields.POSITIVE]
     along: Steps = None
     keep: Steps = None
+    termination: fields.Ratios | None = None
+    top: fields.Ratios | None = None
 
 
 class Disorder(Section):
@@ -74,13 +76,14 @@ class Shaped(Section):
         """The source of the crystals with all that done to them."""
         if self.supercell is None and not (self.cut or self.potential or self.disorder):
             return source
-        own: dict[str, Swept] = {"cut.cells": self.cut.cells} if self.cut else {}
+        own = {f"cut.{key}": x for key, x in self.cut or () if isinstance(x, Swept)}
         if self.disorder:
             own |= {
                 "disorder.strength": self.disorder.strength,
                 "disorder.seed": self.disorder.seed,
             }
-        ours = source.ours and not self.potential
+        # Whether a termination is valid depends on the model's parameters.
+        ours = source.ours and not (self.potential or (self.cut and self.cut.termination))
         return replace(source, shape=self._shape, shape_parameters=own, ours=ours)
 
     def _shape(self, crystal: Crystal, chosen: dict[str, Any]) -> Crystal:
@@ -89,7 +92,9 @@ class Shaped(Section):
                 crystal = cuts.supercell(crystal, self.supercell)
         if self.cut:
             with naming("cut"):
-                crystal = cuts.cut(crystal, chosen["cut.cells"], self.cut.along, self.cut.keep)
+                ends = {key: chosen.get(f"cut.{key}") for key in ("termination", "top")}
+                directions = self.cut.along, self.cut.keep
+                crystal = cuts.cut(crystal, chosen["cut.cells"], *directions, **ends)
         if given := self.potential:
             if (given.onsite is None) == (given.python is None):
                 raise InputError("potential: needs either a list of energies or file.py:function")

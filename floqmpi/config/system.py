@@ -27,6 +27,7 @@ from floqmpi.floquet.relaxation.rates import Relaxation
 from floqmpi.floquet.solvers import SOLVERS, build_solver
 from floqmpi.floquet.system import Floquet
 from floqmpi.model.crystal import Crystal
+from floqmpi.model.cuts import original_cells
 from floqmpi.parsing import fields, quantities
 from floqmpi.parsing.fields import (
     AUTO,
@@ -111,6 +112,7 @@ class SystemSettings(Section):
     relaxation: RelaxationSettings | None = None
     fermi_energy: Energies = fields.fixed(0.0)
     filling: Annotated[fields.Ratios, fields.POSITIVE] | None = None
+    bulk_filling: Annotated[fields.Ratios, fields.POSITIVE] | None = None
     density: Densities | None = None
     tolerance: Annotated[fields.Fraction, Field(ge=TOLERANCES[0], le=TOLERANCES[1])] | None = None
     sidebands: Annotated[Annotated[Whole, Field(ge=0, le=limits.SIDEBANDS)] | None, AUTO] = None
@@ -124,9 +126,18 @@ class SystemSettings(Section):
     def _has_one_state(self) -> Self:
         if self.relaxation and "occupation" in self.model_fields_set:
             raise InputError("occupation: relaxation decides the state, so leave this key out")
-        if self.filling and (self.fermi_energy.is_axis or self.fermi_energy.values[0]):
-            raise InputError("filling: it sets the Fermi energy, so leave out fermi_energy")
+        if self.filling and self.bulk_filling:
+            raise InputError("bulk_filling: it stands in place of filling, so give only one")
+        if self._filling_key and (self.fermi_energy.is_axis or self.fermi_energy.values[0]):
+            raise InputError(
+                f"{self._filling_key}: it sets the Fermi energy, so leave out fermi_energy"
+            )
         return self
+
+    @property
+    def _filling_key(self) -> str:
+        """The key that gives the number of electrons; empty if `fermi_energy` does."""
+        return "filling" if self.filling else "bulk_filling" if self.bulk_filling else ""
 
     @model_serializer(mode="wrap")
     def _without_the_unused_default(self, dump: SerializerFunctionWrapHandler) -> Any:
@@ -153,15 +164,17 @@ class SystemSettings(Section):
         )
 
     def fermi_level(self, at: Choice, crystal: Crystal, units: Units, temperature: float) -> float:
-        """`density` adds electrons to those that `filling` or `fermi_energy` gives.
+        """`density` adds electrons to those that a filling or `fermi_energy` gives.
 
-        Both count every spin: a model without it holds `units.spin` electrons in each state.
+        They count every spin: a model without it holds `units.spin` electrons in each state.
         """
-        if not (self.filling or self.density):
+        if not (self._filling_key or self.density):
             return float(at(self.fermi_energy))
-        with fields.naming("density" if self.density else "filling"):
+        with fields.naming("density" if self.density else self._filling_key):
             if self.filling:
                 filling = at(self.filling) / units.spin
+            elif self.bulk_filling:
+                filling = at(self.bulk_filling) * original_cells(crystal) / units.spin
             else:
                 filling = electrons(crystal, at(self.fermi_energy))
                 filling = round(filling) if abs(filling - round(filling)) < 1e-9 else filling

@@ -41,6 +41,8 @@ class Crystal:
         The Cartesian rotations and mirrors of its atoms, which the matrices may have only roughly.
     tilings
         How `cut` and `supercell` made it from a smaller cell.
+    spinors
+        The orbitals are known to be spinors, so bands without Kramers pairs show a magnet.
 
     Raises
     ------
@@ -57,6 +59,7 @@ class Crystal:
     degeneracy: float | None = None
     point_group: np.ndarray | None = None
     tilings: tuple[Tiling, ...] = ()
+    spinors: bool = False
 
     def __post_init__(self) -> None:
         lattice = checks.lattice(self.lattice)

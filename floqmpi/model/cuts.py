@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -12,17 +13,23 @@ from numpy.typing import ArrayLike
 from floqmpi.errors import InputError
 from floqmpi.model import checks
 from floqmpi.model.crystal import Crystal
+from floqmpi.model.sites import site_radius, sites
 from floqmpi.model.sparse import SparseBlocks, refuse_beyond_limits
 from floqmpi.model.tiling import Tiling, determinant
 
 EDGE = 0.2
 """The part of the width that counts as each edge."""
 _LONGEST = 32  # steps of a lattice direction
-_SAME_SITE = 1e-3  # of the shortest lattice vector, before any supercell
 
 
 def cut(
-    crystal: Crystal, cells: int, along: ArrayLike | None = None, keep: ArrayLike | None = None
+    crystal: Crystal,
+    cells: int,
+    along: ArrayLike | None = None,
+    keep: ArrayLike | None = None,
+    *,
+    termination: float | None = None,
+    top: float | None = None,
 ) -> Crystal:
     """A ribbon or slab: so many cells side by side, with one periodic direction fewer.
 
@@ -37,6 +44,12 @@ def cut(
     keep : (p - 1, p) int
         The directions that stay periodic, in whole lattice vectors. The edges then run through
         the widest gap between the planes of orbitals. Without it they follow the cell as given.
+    termination
+        The height at which the crystal is cleaved, in spacings of the lattice planes from the
+        origin. For `along` alone, that is the reduced coordinate along that vector. The cut holds
+        the sites from there to `cells` further up, so its two surfaces would fit together.
+    top
+        In place of `termination` for the upper surface, which then lies at `cells` + `top`.
 
     Examples
     --------
@@ -53,10 +66,73 @@ def cut(
         raise InputError(f"cells must be positive, not {count}")
     vectors = _cut_vectors(periodic, along, keep)
     normal = np.linalg.pinv(vectors @ crystal.lattice)[:, -1]
+    if termination is not None:
+        return _tiled(crystal, _cleaved(crystal, vectors, normal, count, termination, top))
+    if top is not None:
+        raise InputError("top needs termination, the height of the other surface")
     layers = np.zeros(crystal.bands, int) if keep is None else _layers(crystal.centres @ normal)
     shifts = -np.outer(layers, vectors[-1])
+    if crystal.degeneracy is not None:  # Wannier90 may leave Kramers partners in different cells
+        site, cell_in_site = sites(crystal)
+        shifts = shifts[np.unique(site, return_index=True)[1]][site] - cell_in_site
     vectors[-1] *= count
-    return _tiled(crystal, Tiling(vectors, shifts, periodic - 1, normal))
+    return _tiled(crystal, Tiling(crystal.lattice, vectors, shifts, periodic - 1, normal))
+
+
+def _cleaved(
+    crystal: Crystal,
+    vectors: np.ndarray,
+    normal: np.ndarray,
+    count: int,
+    termination: float,
+    top: float | None,
+) -> Tiling:
+    """The tiling of a cut whose surfaces lie at given heights."""
+    periodic = len(vectors)
+    step = _cut_vectors(periodic, None, vectors[:-1])[-1]  # to the next lattice plane
+    planes_per_cell = round(1 / (step @ crystal.lattice @ normal))
+    step, planes_per_cell = step * np.sign(planes_per_cell), abs(planes_per_cell)
+    heights = planes_per_cell * crystal.centres @ normal
+    bottom = _between_sites(crystal, "termination", termination, heights, planes_per_cell * normal)
+    layers = np.floor(heights - bottom).astype(int)
+    shifts, vectors = -np.outer(layers, step), vectors.copy()
+    if top is None:
+        vectors[-1] *= count
+        return Tiling(crystal.lattice, vectors, shifts, periodic - 1, normal)
+    top = _between_sites(crystal, "top", top, heights, planes_per_cell * normal)
+    vectors[-1] *= count + max(0, math.ceil((top - bottom) / planes_per_cell))
+    tiling = Tiling(crystal.lattice, vectors, shifts, periodic - 1, normal)
+    refuse_beyond_limits(tiling.count * crystal.bands, 0)
+    planes = planes_per_cell * tiling.copies @ crystal.lattice @ normal
+    is_kept = (planes[:, None] + heights - layers).ravel() < count * planes_per_cell + top
+    if not is_kept.any():
+        raise InputError("no site lies between termination and cells + top")
+    return replace(tiling, kept=None if is_kept.all() else np.flatnonzero(is_kept))
+
+
+def _between_sites(
+    crystal: Crystal, name: str, given: float, heights: np.ndarray, gradient: np.ndarray
+) -> float:
+    """The height of a surface, checked to pass through no site. Heights are centres @ gradient."""
+    height, margin = checks.real(name, given), site_radius(crystal) * np.linalg.norm(gradient) / 2
+    site, cell_in_site = sites(crystal)
+    joined = heights - cell_in_site @ crystal.lattice @ gradient
+
+    def is_free(level: float) -> bool:
+        lowest, highest = (np.floor(joined - level + x) for x in (-margin, margin))
+        first = lowest[np.unique(site, return_index=True)[1]][site]
+        return bool(np.all((lowest == first) & (highest == first)))
+
+    if is_free(height):
+        return height
+    ordered = np.sort(heights % 1)
+    gaps = np.diff(ordered, append=ordered[0] + 1)
+    middles = (ordered + gaps / 2)[np.argsort(-gaps)[:12]] % 1
+    choices = ", ".join(f"{x:.3g}" for x in sorted(filter(is_free, middles))) or "none"
+    raise InputError(
+        f"{name}: the height {height:g} passes through a site; the gaps between the planes of "
+        f"sites have their middles at: {choices}"
+    )
 
 
 def _cut_vectors(periodic: int, along: Any, keep: Any) -> np.ndarray:
@@ -114,7 +190,9 @@ def supercell(crystal: Crystal, size: ArrayLike) -> Crystal:
         vectors = np.diag(checks.array("size", size, int, (periodic,)))
     if not determinant(vectors):
         raise InputError("size must give linearly independent lattice vectors")
-    return _tiled(crystal, Tiling(vectors, np.zeros((crystal.bands, periodic), int)))
+    return _tiled(
+        crystal, Tiling(crystal.lattice, vectors, np.zeros((crystal.bands, periodic), int))
+    )
 
 
 def _is_list(value: object) -> bool:
@@ -133,14 +211,23 @@ def _tiled(crystal: Crystal, tiling: Tiling) -> Crystal:
     cells, hamiltonian, *position = tiling.tile(crystal.cells, *matrices)
     return Crystal(
         lattice if tiling.cut is None else np.delete(lattice, tiling.cut, axis=0),
-        np.concatenate(centres),
+        np.concatenate(centres)[slice(None) if tiling.kept is None else tiling.kept],
         cells,
         hamiltonian,
         position[0] if position else None,
         tuple(term.tiled(tiling) for term in crystal.modulations),
         crystal.degeneracy,
-        tilings=(*crystal.tilings, tiling),
+        crystal.point_group if tiling.cut is None else None,
+        (*crystal.tilings, tiling),
+        crystal.spinors,
     )
+
+
+def original_cells(crystal: Crystal) -> int:
+    """How many copies of the original cell a cut or a supercell holds."""
+    if any(tiling.kept is not None for tiling in crystal.tilings):
+        raise InputError("with this `top` the cut holds no whole number of cells; give filling")
+    return math.prod(tiling.count for tiling in crystal.tilings)
 
 
 def add_onsite(
@@ -164,10 +251,8 @@ def add_onsite(
     if checks.real("disorder", disorder):
         if checks.array("seed", seed, int, ()) < 0:
             raise InputError(f"seed must be zero or positive, not {seed}")
-        sites = _sites(crystal)
-        energies += (
-            disorder * (np.random.default_rng(int(seed)).random(sites.max() + 1) - 0.5)[sites]
-        )
+        site = sites(crystal)[0]
+        energies += disorder * (np.random.default_rng(int(seed)).random(site.max() + 1) - 0.5)[site]
     blocks, diagonal = SparseBlocks.of(crystal.hamiltonian), np.arange(crystal.bands)
     places = np.union1d(blocks.places, diagonal * (crystal.bands + 1))
     if crystal.cells.any(axis=1).all():
@@ -176,16 +261,6 @@ def add_onsite(
     values[home, np.searchsorted(places, diagonal * (crystal.bands + 1))] += energies
     hamiltonian = SparseBlocks(crystal.bands, places, values).compact()
     return replace(crystal, hamiltonian=hamiltonian, point_group=None)
-
-
-def _sites(crystal: Crystal) -> np.ndarray:
-    """A number for each orbital, the same for those at one place, in the order of the orbitals."""
-    from scipy.spatial import KDTree
-
-    radius = _SAME_SITE * np.linalg.norm(crystal.lattice, axis=1).min()
-    radius /= np.prod([abs(t.vectors[: t.cut]).max() for t in crystal.tilings])
-    near = KDTree(crystal.centres).query_ball_point(crystal.centres, radius)
-    return np.unique([min(group) for group in near], return_inverse=True)[1]
 
 
 def edges(crystal: Crystal) -> np.ndarray | None:

@@ -19,6 +19,8 @@ class Tiling:
 
     Attributes
     ----------
+    lattice : (p, d) float
+        The small cell's lattice vectors.
     vectors : (p, p) int
         The large cell's lattice vectors as rows, in terms of the small cell's.
     shifts : (N_b, p) int
@@ -26,12 +28,16 @@ class Tiling:
         The row of `vectors` along which the large cell does not repeat, if there is one.
     normal : (d,) float
         The Cartesian direction across the cut.
+    kept : (N,) int, optional
+        The orbitals that a surface leaves, if it removes some. They are then numbered anew.
     """
 
+    lattice: np.ndarray
     vectors: np.ndarray
     shifts: np.ndarray
     cut: int | None = None
     normal: np.ndarray | None = None
+    kept: np.ndarray | None = None
 
     @cached_property
     def count(self) -> int:
@@ -77,8 +83,15 @@ class Tiling:
         copy, element = np.nonzero(row_of[:, step.ravel()] >= 0)
         taken = copy, step.ravel()[element]
         index = row_of[taken], copy * bands + i[element], target[taken] * bands + j[element]
+        size = self.count * bands
+        if self.kept is not None:
+            number, size = np.full(size, -1), len(self.kept)
+            number[self.kept] = np.arange(size)
+            inside = (number[index[1]] >= 0) & (number[index[2]] >= 0)
+            index = index[0][inside], number[index[1][inside]], number[index[2][inside]]
+            element = element[inside]
         tiled = (
-            SparseBlocks.gather(len(large), self.count * bands, index, x[row, ..., place][element])
+            SparseBlocks.gather(len(large), size, index, x[row, ..., place][element])
             for x in values
         )
         return large, *(blocks.compact() for blocks in tiled)

@@ -51,7 +51,7 @@ CONFIGS = {
     "ribbon": {
         "model": {
             "name": "haldane",
-            "cut": {"along": 1, "cells": 2},
+            "cut": {"along": 1, "cells": 2, "termination": 0.1, "top": 0.2},
             "potential": [0.1, 0.2, 0.3, 0.4],
             "disorder": {"strength": 0.1, "seed": 3},
         },
@@ -70,6 +70,7 @@ CONFIGS = {
         },
         "occupation": {"kind": "ramp", "cycles": 2},
         "symmetry": {"generators": [[[-1]]], "time_reversal": True},
+        "bulk_filling": 0.8,
         "bands": {"path": [[0.1], [0.4]], "num": 3},
     },
     "wannier": {
