@@ -9,13 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from floqmpi.config import schema
+from floqmpi.config import remarks, schema
 from floqmpi.config.axes import check_size, find_axes
-from floqmpi.config.models import PythonModel, WannierModel
+from floqmpi.config.models import PythonModel
 from floqmpi.config.point import CHANGE_THE_MODES, Point
 from floqmpi.config.study import make_study
 from floqmpi.errors import InputError
-from floqmpi.model.wannier90 import describe_filling
 from floqmpi.parsing import reading
 from floqmpi.spelling import quote
 from floqmpi.units import Units
@@ -61,18 +60,12 @@ class Config:
         self.model_axes = tuple(axis.name for axis in self._axes if axis.location[0] == "model")
         self.output = units
         self.cluster = settings.cluster
-        self.warnings = (*doubts, *self._study.source.warnings)
+        self.warnings = (*doubts, *remarks.warnings(settings, self._study.source))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about how the input was read."""
-        settings, source = self._study.settings, self._study.source
-        notes = list(source.notes)
-        if source.degeneracy_note and settings.degeneracy is None:
-            notes.append(source.degeneracy_note)
-        if isinstance(settings.model, WannierModel) and not settings.fermi_energy.is_axis:
-            notes.append(describe_filling(source.build(), *settings.fermi_energy.values))
-        return tuple(notes)
+        return tuple(remarks.notes(self._study.settings, self._study.source))
 
     @property
     def resolved(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -74,4 +75,10 @@ def validate(content: Any, base: Path) -> tuple[Settings, Units]:
     content = fields.spelt(content, Settings.model_fields)
     section = UnitSettings.read(content.get("units", {}), fields.Context(base, Units()), ("units",))
     units = section.build(models.is_wannier(content.get("model")))
-    return Settings.read(content, fields.Context(base, units)), units
+    settings = Settings.read(content, fields.Context(base, units))
+    if isinstance(settings.model, models.WannierModel) and units.spin == 2:
+        model = settings.model.for_two_spins()
+        if len(model.wannier90) == 2:  # the model now has both spins itself
+            section, units = section.model_copy(update={"spin": 1}), replace(units, spin=1)
+        settings = settings.model_copy(update={"model": model, "units": section})
+    return settings, units

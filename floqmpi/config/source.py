@@ -33,6 +33,10 @@ class Source:
         How the model was read, and why results from it may be wrong.
     degeneracy_note
         Any remark about the crystal's own default for `degeneracy`.
+    has_lattice
+        False if a cube stands in for a lattice that the files lack.
+    vacuum_axis
+        The files' lattice vector, counted from 0, that a layer has lost.
     shape, shape_parameters
         Cuts what `build` gives, or adds to it, given the values of those further parameters.
     """
@@ -43,6 +47,8 @@ class Source:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     degeneracy_note: str | None = None
+    has_lattice: bool = True
+    vacuum_axis: int | None = None
     shape: Callable[[Crystal, dict[str, Any]], Crystal] | None = None
     shape_parameters: dict[str, Swept] = field(default_factory=dict)
     _latest: tuple[Arguments, Crystal] | None = None
@@ -51,6 +57,14 @@ class Source:
     def crystal(self, at: Choice) -> Crystal:
         """The crystal at one point."""
         return self._built(self._arguments(at))
+
+    def first(self) -> Crystal:
+        """The crystal at the first point of the sweep."""
+        return self.crystal(lambda sweep: sweep.values[0])
+
+    def original(self) -> Crystal:
+        """The first crystal before any supercell, cut, potential or disorder."""
+        return self.build(**{name: sweep.values[0] for name, sweep in self.parameters.items()})
 
     def fingerprint(self, at: Choice) -> str:
         """A hash of whatever about that crystal the config's text does not fix."""
@@ -83,8 +97,10 @@ class Source:
     def _to_check(self) -> Iterator[Arguments]:
         """Of a width, a strength or a seed the extremes will do, however many lie between."""
         values = [sweep.values for sweep in self.parameters.values()]
-        for given in (sweep.values for sweep in self.shape_parameters.values()):
-            values.append(tuple(dict.fromkeys([given[0], min(given), max(given)])))
+        for name, sweep in self.shape_parameters.items():
+            given, is_height = sweep.values, name in ("cut.termination", "cut.top")
+            extremes = tuple(dict.fromkeys([given[0], min(given), max(given)]))
+            values.append(given if is_height else extremes)
         if not self.ours or not values:
             yield from product(*values)
             return
@@ -129,7 +145,7 @@ def _fingerprint(crystal: Crystal) -> str:
     ]
     for term in crystal.modulations:
         arrays += [term.cells, term.matrix, np.array([term.harmonic, term.phase, *term.window])]
-    digest = hashlib.sha256(repr(crystal.degeneracy).encode())
+    digest = hashlib.sha256(repr((crystal.degeneracy, crystal.spinors)).encode())
     for array in arrays:
         if isinstance(array, SparseBlocks):
             digest.update(array.places.tobytes())

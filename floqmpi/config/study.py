@@ -8,6 +8,7 @@ import secrets
 from dataclasses import dataclass
 
 from floqmpi import __version__
+from floqmpi.config.remarks import check_against_model
 from floqmpi.config.schema import Settings
 from floqmpi.config.source import Source
 from floqmpi.config.symmetry import symmetry_request
@@ -55,6 +56,7 @@ def make_study(settings: Settings, units: Units) -> Study:
     crystal = source.check()
     periodic = len(crystal.lattice)
     _check_geometry(settings, periodic)
+    check_against_model(settings, source)
     if settings.drive is not None:
         settings.drive.check(crystal, units)
     return Study(

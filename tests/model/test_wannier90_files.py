@@ -301,7 +301,7 @@ def test_a_truncated_file_is_refused_with_its_last_line(model, tmp_path, ending)
         (2, lambda words: ["5000"], "the limit is 1024"),
         (2, lambda words: ["0"], "must be positive"),
         (4, lambda words: ["0", *words[1:]], "positive degeneracies"),
-        (5, lambda words: [*words, "1"], "27 positive degeneracies"),
+        (5, lambda words: [*words, "0"], "27 positive degeneracies"),
         (11, lambda words: [*words[:6], "NaN"], "expected R1 R2 R3"),
         (11, lambda words: [*words[:6], "********"], "expected R1 R2 R3"),
         (11, lambda words: [*words[:6], "0,25"], "expected R1 R2 R3"),

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from runs import run
 from test_wannier90_files import Model
 
 import floqmpi
@@ -359,7 +360,7 @@ def test_compressed_files(tmp_path, suffix, module):
         read_run(path)
 
 
-def test_spinors_show_a_magnet_and_a_spin_counted_twice(tmp_path):
+def test_spinors_show_a_spin_counted_twice(tmp_path):
     model = as_model("hbn_0")
     model.blocks = np.kron(model.blocks, np.eye(2))
     win = (RUNS / "hbn_0/hbn.win").read_text().replace("num_wann = 5", "spinors = true")
@@ -367,18 +368,16 @@ def test_spinors_show_a_magnet_and_a_spin_counted_twice(tmp_path):
     assert len(read_run(write(tmp_path, model)).crystal.point_group) == 12
     content = {"model": {"wannier90": tmp_path / "x_tb.dat"}, "mesh": [4, 4], "topology": True}
     assert "twice" in load(content | {"units": {"output": "SI", "spin": 2}}).warnings[0]
-    model.blocks[model.row(0, 0, 0), 0] += np.diag([0.1, -0.1] * 5)
-    write(tmp_path, model)
-    with pytest.raises(InputError, match="no magnet"):
-        load(content | {"symmetry": "atoms"})
 
 
 def test_the_atoms_give_the_group():
     shg = {"probes": ["w", "w"], "omega": [3.0, 6.0], "components": ["yyy", "yxx", "xxx", "zzz"]}
     content = {"model": {"wannier90": RUNS / "hbn_half/hbn_tb.dat.xz"}, "fermi_energy": -0.5}
-    content |= {"mesh": [24, 24], "broadening": 1.5, "responses": {"shg": shg}, "tolerance": 0.05}
+    content |= {"mesh": [24, 24], "broadening": 1.5, "responses": {"shg": shg}, "tolerance": 0.1}
     plain, imposed = floqmpi.run(content), floqmpi.run(content | {"symmetry": "atoms"})
     assert "`symmetry: atoms` sums up to 12 times fewer" in plain.attrs["notes"]
+    # The group changes these values by 2.6%.
+    assert "`symmetry" not in run(content | {"tolerance": 0.02}).attrs["notes"]
     assert imposed["accuracy/k_points"] < plain["accuracy/k_points"] / 5
     assert "symmetry" not in imposed.attrs.get("warnings", "")
     yyy, yxx, xxx, zzz = imposed["shg/total"].values

@@ -2,6 +2,6 @@
 
 from floqmpi.model.wannier90.assemble import Reading, read_run, read_wannier90
 from floqmpi.model.wannier90.run import reading_bytes
-from floqmpi.model.wannier90.survey import describe_filling
+from floqmpi.model.wannier90.spin import spin_channel
 
-__all__ = ["Reading", "describe_filling", "read_run", "read_wannier90", "reading_bytes"]
+__all__ = ["Reading", "read_run", "read_wannier90", "reading_bytes", "spin_channel"]

@@ -6,13 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floqmpi.errors import InputError
-
-LAYER_COUPLING = 0.05
-"""In eV. A crystal with a stronger hopping between its layers is no stack of separate ones."""
-VACUUM = 5.0
-"""In angstrom: a gap between the centres that is wider than any van der Waals gap."""
-
 _BASE = 2**20
 
 
@@ -79,32 +72,3 @@ def make_hermitian(blocks: np.ndarray) -> float:
         blocks[row] = (blocks[row] + mirrored) / 2
         blocks[-1 - row] = blocks[row].conj().swapaxes(-1, -2)
     return float(defect)
-
-
-def storeys(lattice: np.ndarray, centres: np.ndarray, axis: int = 2) -> tuple[np.ndarray, float]:
-    """Which copy of a layer across this axis each centre is in, and the width of the vacuum."""
-    normal = np.linalg.inv(lattice)[:, axis]
-    levels = np.sort(centres @ normal % 1)
-    gaps = np.diff(levels, append=levels[0] + 1)
-    storey = np.floor(centres @ normal - levels[gaps.argmax()] - gaps.max() / 2).astype(int)
-    return storey - storey[0], float(gaps.max() / np.linalg.norm(normal))
-
-
-def layer_coupling(storey: np.ndarray, cells: np.ndarray, hamiltonian: np.ndarray) -> float:
-    """The largest hopping between different layers."""
-    # With k3 = 0 alone in the Wannier mesh, R3 is 0 throughout and tells nothing.
-    if not cells[:, 2].any():
-        return 0.0
-    return max(
-        abs(block[step + storey - storey[:, None] != 0]).max(initial=0)
-        for step, block in zip(cells[:, 2], hamiltonian, strict=True)
-    )
-
-
-def check_layer(coupling: float) -> None:
-    """Refuse to take a bulk crystal for a layer."""
-    if coupling > LAYER_COUPLING:
-        raise InputError(
-            f"this is no layer: it has a hopping of {coupling:.2g} eV along its third lattice "
-            "vector; a bulk crystal needs a mesh with three entries"
-        )

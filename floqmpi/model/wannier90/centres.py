@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from floqmpi.model.sparse import SparseBlocks
 from floqmpi.model.wannier90 import position
-from floqmpi.model.wannier90.blocks import VACUUM, storeys
 from floqmpi.model.wannier90.decay import Hoppings
+from floqmpi.model.wannier90.layers import VACUUM, layer_index
 from floqmpi.model.wannier90.run import Run
 
 _SAME_CENTRE = 0.02  # angstrom
@@ -28,6 +29,8 @@ def settle_centres(run: Run, given: np.ndarray | None, keep_position: bool) -> n
     if lattice is None:
         matrices.position = None
         return None
+    if isinstance(matrices.hamiltonian, SparseBlocks):  # too large for the checks below
+        return centres
     has_own = matrices.position is not None
     is_approximate = has_own and (matrices.is_early or position.has_finite_differences(matrices))
     if has_own:
@@ -50,7 +53,7 @@ def settle_centres(run: Run, given: np.ndarray | None, keep_position: bool) -> n
 
 def _open_axes(run: Run, lattice: np.ndarray) -> list[int]:
     single = run.supercell.grid == 1 if run.supercell else ~run.matrices.cells.any(axis=0)
-    return position.open_axes(lattice, np.logical_and(single, [True, True, not run.is_flat]))
+    return position.open_axes(lattice, single & (np.arange(3) != run.flat_axis))
 
 
 def _unwrap(run: Run, lattice: np.ndarray) -> bool:
@@ -127,7 +130,7 @@ def _from_position(
 
 
 def _judge_origin(run: Run, lattice: np.ndarray, centres: np.ndarray) -> None:
-    axes = [x for x in _open_axes(run, lattice) if storeys(lattice, centres, x)[1] > VACUUM]
+    axes = [x for x in _open_axes(run, lattice) if layer_index(lattice, centres, x)[1] > VACUUM]
     for axis in axes:
         phases, middle = position.layer_phase(lattice, centres, axis)
         level, height = np.pi * round(middle / np.pi), middle / (2 * np.pi) % 1
@@ -153,7 +156,8 @@ def _judge_origin(run: Run, lattice: np.ndarray, centres: np.ndarray) -> None:
             )
     if run.supercell is None:
         return
-    loss = position.origin_loss(run.supercell, centres, axes + [2] * run.is_flat)
+    flat = [] if run.flat_axis is None else [run.flat_axis]
+    loss = position.origin_loss(run.supercell, centres, axes + flat)
     remark = (
         f"Wannier90's finite differences lose up to {min(loss, 1):.0%} of the position matrix "
         f"on this {run.grid_label} mesh, because the orbitals are not around the origin."

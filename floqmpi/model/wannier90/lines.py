@@ -19,6 +19,7 @@ from floqmpi.text import read_pieces
 # Fortran may write the exponent with a D, and drops the letter before three digits.
 _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?")
 _COMMENT = re.compile(r"[#!].*")
+_POSITIVE = re.compile(r"\+?0*[1-9][0-9]{0,11}")
 LARGEST_INTEGER = 10**5
 
 
@@ -97,6 +98,14 @@ class Lines:
         if number < 1:
             raise self.error(f"{what} must be positive, not {number}")
         return number
+
+    def positive_rows(self) -> list[list[int]]:
+        """The next lines, for as long as they hold nothing but positive integers."""
+        rows = []
+        while (words := self.peek()) and all(_POSITIVE.fullmatch(word) for word in words):
+            rows.append(list(map(int, words)))
+            self._take(1)
+        return rows
 
     def rest(self) -> Iterator[tuple[list[str], np.ndarray]]:
         """All further lines and their numbers, in pieces."""

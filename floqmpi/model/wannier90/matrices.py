@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,21 +32,26 @@ class Matrices:
     cells : (N_R, 3) int
     degeneracies : (N_R,) int
     hamiltonian : (N_R, N_b, N_b) complex
-    numbers : (N_R, N_b, N_b) int
+        As `SparseBlocks` if it is large and comes from a sparse file.
+    numbers : (N_R, N_b, N_b) int, optional
         The line of each element of H.
     position : (N_R, 3, N_b, N_b) complex, optional
         With the centres on its diagonal at R = 0, until they are taken out.
     is_early
         The position matrix comes from an _r.dat without the count of R, as before Wannier90 3.
+    is_sparse
+        The file is in WannierTools' sparse format, so its R tell nothing of a DFT mesh.
     """
 
     path: Path
     cells: np.ndarray
     degeneracies: np.ndarray
-    hamiltonian: np.ndarray
-    numbers: np.ndarray
+    hamiltonian: Any
+    numbers: np.ndarray | None = None
     position: np.ndarray | None = None
     is_early: bool = False
+    is_sparse: bool = False
+    title: str = ""
 
     @property
     def bands(self) -> int:
@@ -58,6 +64,7 @@ class Matrices:
 
     def check_hermitian(self) -> None:
         """Raise an `InputError` that names the lines of an element and its partner."""
+        assert self.numbers is not None
         for row, other in self.partners():
             mirrored = 0 if other is None else self.hamiltonian[other].conj().T
             defect = abs(self.hamiltonian[row] - mirrored)
@@ -69,6 +76,14 @@ class Matrices:
                     f"Hermitian: this element differs by {defect.max():.2g} eV from its "
                     f"partner's conjugate{partner}"
                 )
+
+
+def check_orbitals(lines: Lines, labels: np.ndarray, numbers: np.ndarray, bands: int) -> None:
+    """Raise an `InputError` for the first of the rows `R1 R2 R3 i j` that names no orbital."""
+    outside = ((labels[:, 3:] < 1) | (labels[:, 3:] > bands)).any(axis=1)
+    if outside.any():
+        problem = f"orbitals count from 1 to {bands}, unlike {labels[outside][0, 3:].tolist()}"
+        raise lines.error(problem, numbers[outside][0])
 
 
 class Slots:
@@ -86,10 +101,7 @@ class Slots:
 
     def __call__(self, labels: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         labels, bands = labels.astype(int), self._bands
-        outside = ((labels[:, 3:] < 1) | (labels[:, 3:] > bands)).any(axis=1)
-        if outside.any():
-            problem = f"orbitals count from 1 to {bands}, unlike {labels[outside][0, 3:].tolist()}"
-            raise self._lines.error(problem, numbers[outside][0])
+        check_orbitals(self._lines, labels, numbers, bands)
         starts = np.flatnonzero(np.append(True, np.diff(labels[:, :3], axis=0).any(axis=1)))
         cells = labels[starts, :3].tolist()
         rows = np.array([self.rows.setdefault(tuple(cell), len(self.rows)) for cell in cells])
@@ -117,11 +129,14 @@ def read_matrices(path: Path) -> tuple[np.ndarray | None, Matrices]:
     if is_tb:
         rows = _headed_blocks(lines, count, bands, 4, "i j Re(H) Im(H)")
     else:
-        rows = lines.tables(count * bands**2, 7, "R1 R2 R3 i j Re(H) Im(H)", whole=5)
+        rows = _hr_rows(lines, count, bands, may_be_padded=degeneracies.max() == 1)
     slots = Slots(lines, count, bands)
     hamiltonian = _placed(rows, slots, degeneracies, 1, bands)[:, 0]
-    numbers = slots.numbers.reshape(hamiltonian.shape)
-    found = Matrices(path, np.array(list(slots.rows)), degeneracies, hamiltonian, numbers)
+    cells, numbers = np.array(list(slots.rows)), slots.numbers.reshape(hamiltonian.shape)
+    used = slice(len(cells))
+    found = Matrices(
+        path, cells, degeneracies[used], hamiltonian[used], numbers[used], title=lines.title
+    )
     if is_tb and lines.peek():
         rows = _headed_blocks(lines, count, bands, 8, "i j and Re, Im of x, y, z")
         found.position = _placed(
@@ -155,7 +170,10 @@ def add_r(path: Path, matrices: Matrices) -> None:
 
 
 def _heading(lines: Lines) -> tuple[int, np.ndarray]:
-    """N_b, and the degeneracies, however many stand on a line."""
+    """N_b, and the degeneracies, however many stand on a line.
+
+    Fortran skips the rest of the last line, where some files have more than they need.
+    """
     bands = lines.count("the number of Wannier functions")
     cells = lines.count("the number of vectors R")
     try:
@@ -166,9 +184,24 @@ def _heading(lines: Lines) -> tuple[int, np.ndarray]:
     while len(degeneracies) < cells:
         row = lines.integers(len(lines.peek()) or 1, "degeneracies")
         degeneracies += row
-        if len(degeneracies) > cells or min(row) < 1:
+        if min(row) < 1:
             raise lines.error(f"expected {cells} positive degeneracies, one for each vector R")
-    return bands, np.array(degeneracies)
+    return bands, np.array(degeneracies[:cells])
+
+
+def _hr_rows(lines: Lines, cells: int, bands: int, may_be_padded: bool) -> Rows:
+    """The lines of an _hr.dat, without any further blocks of zeros at R = 0.
+
+    A program that fills fewer vectors R than it has room for writes such blocks.
+    """
+    has_home = False
+    for _ in range(cells):
+        pieces = list(lines.tables(bands**2, 7, "R1 R2 R3 i j Re(H) Im(H)", whole=5))
+        is_home = not any(table[:, :3].any() for table, _ in pieces)
+        is_zero = is_home and not any(table[:, 5:].any() for table, _ in pieces)
+        if not (may_be_padded and has_home and is_zero):
+            yield from pieces
+        has_home |= is_home
 
 
 def _headed_blocks(lines: Lines, cells: int, bands: int, columns: int, what: str) -> Rows:

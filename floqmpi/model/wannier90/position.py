@@ -17,7 +17,8 @@ from itertools import product
 
 import numpy as np
 
-from floqmpi.model.wannier90.blocks import storeys
+from floqmpi.model.lattices import reduction
+from floqmpi.model.wannier90.layers import layer_index
 from floqmpi.model.wannier90.matrices import Matrices
 from floqmpi.model.wannier90.supercell import Supercell
 
@@ -72,7 +73,7 @@ def unwrap(matrices: Matrices, supercell: Supercell, axis: int, first_k: np.ndar
     ripple = (heights - middle + 0.25) % 0.5 - 0.25
     if np.ptp(heights, axis=(0, 1, 2)).max() < 0.25 or abs(ripple).max() > 0.1:
         return False
-    middle -= storeys(supercell.lattice, np.outer(middle, vector), axis)[0]
+    middle -= layer_index(supercell.lattice, np.outer(middle, vector), axis)[0]
     folded = np.fft.fftn(middle + ripple, axes=(0, 1, 2), norm="forward").reshape(folded.shape)
     vectors = cells @ supercell.lattice
     nearest = np.linalg.norm(vectors, axis=1) < supercell.shortest(vectors) + 1e-3
@@ -84,7 +85,9 @@ def unwrap(matrices: Matrices, supercell: Supercell, axis: int, first_k: np.ndar
 def layer_phase(lattice: np.ndarray, centres: np.ndarray, axis: int) -> tuple[np.ndarray, float]:
     """b.x of each centre, in one copy of the layer, and of the layer's middle."""
     phases = (
-        2 * np.pi * (centres @ np.linalg.inv(lattice)[:, axis] - storeys(lattice, centres, axis)[0])
+        2
+        * np.pi
+        * (centres @ np.linalg.inv(lattice)[:, axis] - layer_index(lattice, centres, axis)[0])
     )
     return phases, float(phases.max() + phases.min()) / 2
 
@@ -113,16 +116,20 @@ def origin_loss(supercell: Supercell, centres: np.ndarray, skipped: list[int]) -
     lattice = supercell.lattice
     vectors, weights = _stencil(supercell)
     for axis in np.flatnonzero(supercell.grid == 1).tolist():
-        centres = centres - np.outer(storeys(lattice, centres, axis)[0], lattice[axis])
+        centres = centres - np.outer(layer_index(lattice, centres, axis)[0], lattice[axis])
     best, found = (np.cos(x @ vectors.T).mean(axis=0) for x in (centres - centres.mean(0), centres))
     weights = weights * (abs(vectors @ lattice[skipped].T) < 0.1).all(axis=1)
     return float(np.linalg.eigvalsh((weights * (best - found) * vectors.T) @ vectors)[-1])
 
 
 def _stencil(supercell: Supercell) -> tuple[np.ndarray, np.ndarray]:
-    """b and w: the nearest shells that each add something, until sum w b b = 1."""
+    """b and w: the nearest shells that each add something, until sum w b b = 1.
+
+    That is always reached, since the steps b b span all six symmetric matrices.
+    """
+    mesh = 2 * np.pi * np.linalg.inv(supercell.lattice).T / supercell.grid[:, None]
     steps = np.array([each for each in product(range(-3, 4), repeat=3) if any(each)])
-    vectors = 2 * np.pi * (steps / supercell.grid) @ np.linalg.inv(supercell.lattice).T
+    vectors = steps @ reduction(mesh) @ mesh
     lengths = np.linalg.norm(vectors, axis=1)
     order = np.argsort(lengths)
     ends = np.flatnonzero(np.diff(lengths[order]) > 1e-4 * lengths.min()) + 1

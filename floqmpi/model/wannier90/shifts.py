@@ -27,6 +27,13 @@ def choose_moves(
     trust_file
         The centres may be rough, so a _wsvec.dat is not judged by them.
     """
+    if run.block_mesh is not None and not wanted:
+        run.notes.append(
+            f"The vectors R are the block of a {'x'.join(map(str, run.block_mesh))} mesh, with "
+            "halved faces as PAOFLOW writes it, and are used as they stand. use_ws_distance: true "
+            "moves each hopping to its shortest bond."
+        )
+        return None
     name, stated = run.name("_wsvec.dat"), run.win.flag("use_ws_distance")
     path = run.use("_wsvec.dat") if wanted is not False else None
     flags = wsvec.read_flags(path) if path else {}

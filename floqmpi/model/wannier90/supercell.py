@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 
+from floqmpi.model.lattices import reduction
 from floqmpi.model.wannier90.blocks import Moves
 from floqmpi.model.wannier90.matrices import Matrices
 
@@ -90,15 +91,7 @@ class Supercell:
     @cached_property
     def _steps(self) -> np.ndarray:
         """Short vectors that span the supercell, in cells: their neighbours hold any nearest."""
-        steps, done = np.diag(self.grid), False
-        while not done:
-            done = True
-            for i, j in permutations(range(3), 2):
-                a, b = steps[[i, j]] @ self.lattice
-                if abs(overlap := a @ b / (b @ b)) > 0.501:
-                    steps[i] -= round(overlap) * steps[j]
-                    done = False
-        return steps
+        return reduction(self.grid[:, None] * self.lattice) * self.grid
 
     def _images(self, bonds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whole steps to near the origin, and the squared lengths at the neighbours of that."""

@@ -1,0 +1,111 @@
+"""What a config's keys mean for its model: notes, warnings of likely slips, and refusals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from floqmpi import limits
+from floqmpi.config.schema import Settings
+from floqmpi.config.source import Source
+from floqmpi.config.wannier import WannierModel
+from floqmpi.errors import InputError
+from floqmpi.model import cuts
+from floqmpi.model.crystal import Crystal
+from floqmpi.model.wannier90.survey import WIDEST_SPLITTING, describe_filling, sampled_bands
+from floqmpi.parsing.fields import naming
+from floqmpi.parsing.paths import PathSettings
+
+_SPLIT_BY_DISORDER = 0.02  # of its strength: above the splitting that a fit has anyway
+
+
+def check_against_model(settings: Settings, source: Source) -> None:
+    """Refuse k-points and fillings that would be misread for this model."""
+    for observable, asked in settings.asked.items():
+        if not isinstance(asked, PathSettings):
+            continue
+        if not source.has_lattice and asked.lattice_names:
+            raise InputError(
+                f"{observable.key}.path: the named k-point {asked.lattice_names[0]} needs the "
+                "lattice, which an _hr.dat lacks. Give model.lattice or the run's .win, or write "
+                "the point in reduced coordinates"
+            )
+        if source.vacuum_axis in (0, 1) and any(len(k) == 3 for k in asked.written):
+            raise InputError(
+                f"{observable.key}.path: this layer's vacuum is not along the third lattice "
+                "vector, so give each k two entries, for the two vectors within the layer"
+            )
+    if settings.bulk_filling:
+        with naming("bulk_filling"):
+            cuts.original_cells(source.first())
+
+
+def notes(settings: Settings, source: Source) -> Iterator[str]:
+    """How the model was read, and where the Fermi energy lies among a file's bands."""
+    yield from source.notes
+    if source.degeneracy_note and settings.degeneracy is None:
+        yield source.degeneracy_note
+    has_level = not (settings.filling or settings.bulk_filling or settings.fermi_energy.is_axis)
+    if isinstance(settings.model, WannierModel) and has_level:
+        original = source.original()
+        if original.bands <= limits.BANDS:
+            note = describe_filling(original, *settings.fermi_energy.values)
+            yield note + " `density` adds its carriers to those." * bool(settings.density)
+
+
+def warnings(settings: Settings, source: Source) -> Iterator[str]:
+    """Why the model may be wrong, or the config not mean what its author did."""
+    yield from source.warnings
+    if settings.filling and (slip := _filling_slip(settings, source)):
+        yield slip
+    disorder = settings.model.disorder
+    if disorder and _splits_kramers_pairs(source.original(), max(disorder.strength.values)):
+        yield (
+            "model.disorder: some Kramers partners are too far apart to share a site, so the "
+            "disorder splits them and breaks time reversal. Give both the same `centres`."
+        )
+
+
+def _filling_slip(settings: Settings, source: Source) -> str | None:
+    """`filling` counts the electrons of the whole cut or supercell, which is easy to forget."""
+    assert settings.filling
+    crystal, cut = source.first(), settings.model.cut
+    if not crystal.tilings:
+        return None
+    filling, bands = min(settings.filling.values), len(crystal.tilings[0].shifts)
+    states, copies = filling / settings.units.spin, crystal.bands / bands
+    if cut and len(cut.cells.values) > 1:
+        cause = "one number cannot suit all widths"
+    elif states < bands < crystal.bands and not _is_insulating(source.original(), states / copies):
+        cause = f"{filling:g} is only {filling / copies:.3g} for each original cell"
+    else:
+        return None
+    whole = "cut" if any(each.cut is not None for each in crystal.tilings) else "supercell"
+    return (
+        f"filling counts the electrons of the whole {whole}, and {cause}. `bulk_filling` gives "
+        "the electrons per original cell instead."
+    )
+
+
+def _is_insulating(crystal: Crystal, filled: float) -> bool:
+    """Whether a sample of k shows a gap above so many bands."""
+    if filled % 1 or crystal.tilings or crystal.bands > limits.BANDS:
+        return False
+    energies = np.array(list(islice(sampled_bands(crystal.cells, crystal.hamiltonian), 64)))
+    return bool(energies[:, int(filled) - 1].max() < energies[:, int(filled)].min())
+
+
+def _splits_kramers_pairs(crystal: Crystal, strength: float) -> bool:
+    """Whether a fitted model has Kramers pairs that random energies on its sites would split."""
+    if crystal.degeneracy is None or crystal.bands % 2 or crystal.bands > limits.BANDS:
+        return False
+    invariant_k = np.outer([0, 0.5], np.eye(len(crystal.lattice))[0])
+    clean, disordered = (
+        np.diff(each.energies(invariant_k))[:, ::2]
+        for each in (crystal, cuts.add_onsite(crystal, None, strength))
+    )
+    # The highest pairs of a fit are often split, so three quarters of them will do.
+    has_pairs = np.quantile(clean, 0.75) < WIDEST_SPLITTING
+    return bool(has_pairs and disordered.max() > clean.max() + _SPLIT_BY_DISORDER * strength + 1e-9)
