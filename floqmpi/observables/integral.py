@@ -77,9 +77,8 @@ class ModeIntegrand(ABC):
         can give its `advanced` tensors, a projection with a `reverse` may ask for those.
         """
         assert case.sampler is not None
-        found = find_group(
-            self.states, case.symmetry, case.broadening.eta if case.broadening else None
-        )
+        width = case.broadening.eta if case.broadening else None
+        found = find_group(self.states, case.symmetry, width, tensors)
         self.notes, self.warnings = found.notes, found.warnings
         group, projections = found.keeping(case.sampler.keeps).cheapest(tensors, onsager, advanced)
         self.symmetries = list(group.reduced)

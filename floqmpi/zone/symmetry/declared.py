@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,17 +11,8 @@ from floqmpi.errors import InputError
 from floqmpi.model import checks
 from floqmpi.model.crystal import Crystal
 from floqmpi.zone.symmetry.distance import Distance, Yardstick
-from floqmpi.zone.symmetry.lattice import (
-    TYPED,
-    Operation,
-    as_integers,
-    cartesian,
-    generated,
-    holohedry,
-)
-
-_ROUNDING = 1e-4
-_MOST_BANDS_TO_GUESS = 64
+from floqmpi.zone.symmetry.lattice import Operation, as_integers, grown
+from floqmpi.zone.symmetry.magnetism import magnetic_group, possible_rotations
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +23,10 @@ class Symmetry:
     ----------
     generators : (N, d, d) float, or "atoms"
         Cartesian rotations and mirrors of the undriven crystal; or the point group of its atoms.
+        Of that group a magnet keeps its magnetic group.
     time_reversal
         Whether the undriven crystal has it. By default it is used where it is exact, and with
-        "atoms" where it holds as well as their point group does.
+        "atoms" unless the crystal is a magnet.
     """
 
     generators: np.ndarray | Literal["atoms"] | None = None
@@ -61,11 +53,10 @@ class Symmetry:
         if isinstance(self.generators, str):
             if crystal.point_group is None:
                 raise InputError(
-                    "symmetry: atoms needs a whole Wannier90 model that is no magnet, with the "
-                    "atoms in its .win; give symmetry.generators"
+                    "symmetry: atoms needs a Wannier90 model with the atoms in its .win, and "
+                    "without a cut, a potential or disorder; give symmetry.generators"
                 )
-            matrices = [as_integers(lattice, each) for each in crystal.point_group]
-            return [Operation(each) for each in matrices if each is not None]
+            return possible_rotations(crystal)
         found = []
         for number, rotation in enumerate(() if self.generators is None else self.generators):
             key = f"symmetry.generators[{number}]"
@@ -84,48 +75,34 @@ class Symmetry:
         return found
 
 
+class Declared(NamedTuple):
+    """The group of the declared and the exact operations, and how far the crystal is from it.
+
+    Attributes
+    ----------
+    magnetic
+        If the crystal is a magnet, the operations that keep its order.
+    """
+
+    operations: list[Operation]
+    distance: Distance
+    magnetic: list[Operation] | None
+
+
 def declared_group(
     request: Symmetry, crystal: Crystal, fermi_energy: float, exact: list[Operation]
-) -> tuple[list[Operation], Distance]:
-    """The group of the declared and the exact operations, and how far the crystal is from it."""
-    dimension, measure = crystal.lattice.shape[1], Yardstick(crystal, fermi_energy)
-    reversal = Operation(np.eye(dimension, dtype=int), reverses=True)
-    group, distance = exact, Distance(0.0, 0.0)
-    for each in request.operations(crystal) + [reversal] * bool(request.time_reversal):
-        if each.key not in {known.key for known in group}:
-            group = generated([*group, each], dimension)
-            distance = Distance(*map(max, distance, measure(each)))
-    if request.time_reversal is None and isinstance(request.generators, str):
-        own = measure(reversal)
-        if not own.matters(crystal) and np.all(own <= 2 * np.array(distance) + _ROUNDING):
-            return generated([*group, reversal], dimension), Distance(*map(max, distance, own))
-    return group, distance
-
-
-def suggested_group(
-    crystal: Crystal, fermi_energy: float, exact: list[Operation]
-) -> tuple[list[Operation], str]:
-    """The group that a fitted model seems to have, and the value of `symmetry` that declares it."""
-    dimension = crystal.lattice.shape[1]
-    reversal = Operation(np.eye(dimension, dtype=int), reverses=True)
-    if crystal.point_group is not None:
-        atoms = Symmetry("atoms").operations(crystal)
-        return generated([*exact, *atoms, reversal], dimension), "atoms"
-    if crystal.degeneracy is None or crystal.bands > _MOST_BANDS_TO_GUESS:
-        return exact, "true"
-    measure, group, generators = Yardstick(crystal, fermi_energy), exact, []
-    refused: set[tuple] = set()
-    rotations = map(Operation, holohedry(crystal.lattice, TYPED))
-    for each in [*sorted(rotations, key=lambda x: -len(generated([x], dimension))), reversal]:
-        if each.key in refused or each.key in {known.key for known in group}:
-            continue
-        if measure(each).matters(crystal):
-            refused.update(each.after(known).key for known in group)
-        else:
-            group = generated([*group, each], dimension)
-            generators.append(each)
-    reverses = bool(generators) and generators[-1].reverses
-    spatial = generators[: len(generators) - reverses]
-    matrices = cartesian(crystal.lattice, spatial) if spatial else np.zeros(0)
-    listed = str((np.round(matrices, 4) + 0.0).tolist()).replace(".0,", ",").replace(".0]", "]")
-    return group, f"{{generators: {listed}{', time_reversal: true' * reverses}}}"
+) -> Declared:
+    """What a request means for a crystal with these exact operations."""
+    measure, wanted = Yardstick(crystal, fermi_energy), request.operations(crystal)
+    reversal = Operation(np.eye(crystal.lattice.shape[1], dtype=int), reverses=True)
+    is_atoms, magnetic = isinstance(request.generators, str), None
+    if is_atoms or crystal.degeneracy is not None:
+        magnetic = magnetic_group(crystal, fermi_energy, exact)
+    if is_atoms and magnetic:
+        wanted = [x for x in magnetic if not (x.reverses and request.time_reversal is False)]
+    elif is_atoms and request.time_reversal is None and not measure(reversal).matters(crystal):
+        wanted.append(reversal)
+    wanted += [reversal] * bool(request.time_reversal)
+    group, generators = grown(exact, wanted, lambda _: True)
+    distances = [Distance(0.0, 0.0), *map(measure, generators)]
+    return Declared(group, Distance(*map(max, zip(*distances, strict=True))), magnetic)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -13,8 +13,10 @@ from floqmpi.floquet.states import States
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.driven import DrivenCrystal
 from floqmpi.theory.request import Response
+from floqmpi.zone.sampler import LARGE_ERROR
 from floqmpi.zone.symmetry import search
-from floqmpi.zone.symmetry.declared import Symmetry, declared_group, suggested_group
+from floqmpi.zone.symmetry.advice import advised_group
+from floqmpi.zone.symmetry.declared import Declared, Symmetry, declared_group
 from floqmpi.zone.symmetry.distance import Distance
 from floqmpi.zone.symmetry.group import SymmetryGroup
 from floqmpi.zone.symmetry.lattice import Operation, cartesian, generated
@@ -23,11 +25,15 @@ from floqmpi.zone.symmetry.samples import EXACT
 T = TypeVar("T")
 
 _TYPED_LIGHT = 1e-4
+_LEVEL_STEP = 0.25  # eV: well within the bands that decide whether a model is a magnet
 _KNOWN: WeakKeyDictionary[Crystal, dict[str, tuple[object, Any]]] = WeakKeyDictionary()
 
 
 def find_group(
-    states: States, request: bool | Symmetry = True, broadening: float | None = None
+    states: States,
+    request: bool | Symmetry = True,
+    broadening: float | None = None,
+    tensors: Sequence[tuple[tuple[str, ...], tuple[int, ...]]] = (),
 ) -> SymmetryGroup:
     """The group of a system, whatever the mesh.
 
@@ -37,6 +43,8 @@ def find_group(
         False for the identity alone, True for the exact symmetries, or those to add to them.
     broadening
         Bands that a declared symmetry would move by more than this earn a warning.
+    tensors
+        The components and harmonics that are asked for. No group is advised that forbids them.
     """
     crystal, identity = states.system.crystal, generated([], states.driven.dimension)
     asked = request if isinstance(request, Symmetry) else Symmetry()
@@ -54,31 +62,69 @@ def find_group(
     if is_declared:
         level = _rough_level(states)
         key = repr(np.asarray(asked.generators).tolist()), asked.time_reversal, level
-        operations, distance = _latest(
+        declared = _latest(
             crystal, "declared", key, lambda: declared_group(asked, crystal, level, exact)
         )
-        return _with_distance(kept(operations), crystal, distance, broadening)
+        group = _with_distance(kept(declared.operations), crystal, declared.distance, broadening)
+        return _with_magnetism(group, declared)
     group = kept(exact)
     if crystal.degeneracy is None and crystal.point_group is None:
         return group
-    level = _rough_level(states)
-    wider, value = _latest(
-        crystal, "suggested", None, lambda: suggested_group(crystal, level, exact)
+    order = max([1, *(len(labels[0]) - 1 for labels, _ in tensors)])
+    level, allowed = _rough_level(states), _allowed_distance(states, broadening, order)
+    advice = _latest(
+        crystal, "advice", (level, allowed), lambda: advised_group(crystal, level, exact, allowed)
     )
-    gain = len(kept(wider).reduced) / len(group.reduced) if len(wider) > len(exact) else 1
+    if advice is None:
+        return group
+    wider = kept(advice.operations)
+    gain = len(wider.reduced) / len(group.reduced)
+    if gain == 1 or any(wider.forbids(*x) and not group.forbids(*x) for x in tensors):
+        return group
     note = (
-        "The model seems to have more symmetry than it has exactly. If the crystal does, "
-        f"`symmetry: {value}` sums up to {gain:g} times fewer k-points, and makes forbidden "
-        "components vanish."
+        "To within the tolerance, the model has more symmetry than it has exactly. If the crystal "
+        f"has it too, `symmetry: {advice.value}` sums up to {gain:g} times fewer k-points, and "
+        "makes forbidden components vanish."
     )
-    return replace(group, notes=(note,) * (gain > 1))
+    return replace(group, notes=(note,))
 
 
 def _rough_level(states: States) -> float:
     """The Fermi energy, so coarsely that the points of a sweep share their distance."""
     crystal = states.system.crystal
     step = _latest(crystal, "step", None, lambda: crystal.energy_scale / 8 or 1.0)
+    step = step if crystal.degeneracy is None else min(step, _LEVEL_STEP)
     return step * round(states.system.fermi_energy / step)
+
+
+def _allowed_distance(states: States, broadening: float | None, order: int) -> Distance:
+    """The distance at which a group would change a spectrum by about the tolerance.
+
+    A line of width eta that moves by dE changes by dE / eta of its height, and each order of
+    the response adds a matrix element and a line.
+    """
+    tolerance, relaxation = states.system.tolerance or LARGE_ERROR, states.system.relaxation
+    width = relaxation.rates[1] if relaxation else broadening
+    return Distance(tolerance * (width or np.inf) / order, tolerance / order)
+
+
+def _with_magnetism(group: SymmetryGroup, declared: Declared) -> SymmetryGroup:
+    if declared.magnetic is None:
+        return group
+    magnetic = {each.key for each in declared.magnetic}
+    kept = [each for each in declared.operations if each.key in magnetic]
+    if len(kept) < len(declared.operations):
+        warning = (
+            "symmetry: the model breaks time reversal as a magnet does, and only "
+            f"{len(kept)} of the {len(declared.operations)} operations of the group keep its "
+            "order. The others erase what depends on it, such as the Hall and Kerr response."
+        )
+        return replace(group, warnings=(*group.warnings, warning))
+    note = (
+        f"The model breaks time reversal as a magnet does. The {len(kept)} operations that are "
+        f"used keep its order, {sum(x.reverses for x in kept)} of them with time reversal."
+    )
+    return replace(group, notes=(*group.notes, note))
 
 
 def _with_distance(

@@ -141,6 +141,11 @@ class SymmetryGroup:
         reverse = means[1][..., needed] if self.reverses.any() and not onsager else None
         return Projection(tuple(every[i] for i in needed), means[0][..., needed], reverse)
 
+    def forbids(self, labels: tuple[str, ...], harmonics: tuple[int, ...]) -> bool:
+        """Whether the mean over the group is zero for all of these components and harmonics."""
+        mean = self.without_reversal().projection(labels, harmonics).direct
+        return bool(abs(mean).max() < _ROUGH_ZERO)
+
     def cheapest(
         self,
         tensors: Sequence[tuple[tuple[str, ...], tuple[int, ...]]],

@@ -6,12 +6,14 @@ rotation g is the matrix E = B g B^-1, whose first block acts on reduced k.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
+
+from floqmpi.model.lattices import reduction
 
 TYPED = 2e-3
 """How far from whole numbers E may be, for a lattice or a rotation typed with three digits."""
@@ -54,6 +56,28 @@ def generated(generators: Iterable[Operation], dimension: int) -> list[Operation
     return group
 
 
+def grown(
+    group: list[Operation], candidates: list[Operation], holds: Callable[[Operation], bool]
+) -> tuple[list[Operation], list[Operation]]:
+    """The group with every candidate that holds, and the generators that this added to it.
+
+    Few candidates are tested: products of those that hold need no test, and neither do their
+    products with one that failed. Those of the highest order go first, and T alone last.
+    """
+    dimension, generators = len(group[0].matrix), []
+    decided = {each.key for each in group}
+    for each in sorted(candidates, key=lambda x: -len(generated([Operation(x.matrix)], dimension))):
+        if each.key in decided:
+            continue
+        if holds(each):
+            generators.append(each)
+            group = generated([*group, each], dimension)
+            decided.update(known.key for known in group)
+        else:
+            decided.update(each.after(known).key for known in group)
+    return group, generators
+
+
 def basis(lattice: np.ndarray) -> np.ndarray:
     """B."""
     across = np.linalg.svd(lattice)[2][len(lattice) :]
@@ -81,7 +105,7 @@ def holohedry(lattice: np.ndarray, tolerance: float) -> np.ndarray:
 @lru_cache(maxsize=8)
 def _holohedry(numbers: bytes, shape: tuple[int, int], tolerance: float) -> np.ndarray:
     lattice, (periodic, dimension) = np.frombuffer(numbers).reshape(shape), shape
-    change = _shortening(lattice)
+    change = reduction(lattice)
     metric = change @ lattice @ (change @ lattice).T
     close = tolerance * np.sqrt(np.outer(metric.diagonal(), metric.diagonal()))
     steps = np.array(list(product(range(-2, 3), repeat=periodic)))
@@ -99,16 +123,3 @@ def _holohedry(numbers: bytes, shape: tuple[int, int], tolerance: float) -> np.n
     found = np.zeros((len(along), len(across), dimension, dimension), int)
     found[..., :periodic, :periodic], found[..., periodic:, periodic:] = along[:, None], across
     return found.reshape(-1, dimension, dimension)
-
-
-def _shortening(lattice: np.ndarray) -> np.ndarray:
-    """The integer matrix that gives lattice vectors none of which another can shorten."""
-    change, done = np.eye(len(lattice)), False
-    while not done:
-        done = True
-        for i, j in permutations(range(len(lattice)), 2):
-            a, b = change[[i, j]] @ lattice
-            if abs(overlap := a @ b / (b @ b)) > 0.501:
-                change[i] -= round(overlap) * change[j]
-                done = False
-    return change

@@ -1,0 +1,91 @@
+"""Whether a fitted model is a magnet, and which operations its magnetic order keeps.
+
+Split the optical matrix elements G of `distance.py` into a part that is even under time reversal T
+and a part that is odd, which holds the Hall and Kerr response. A symmetry g of a magnet keeps the
+odd part, and a symmetry gT turns its sign. This test is relative to the odd part itself, so it
+works however weak the spin-orbit coupling is. It needs no spin operator, which the files lack.
+
+Only the bands near the Fermi energy count. Disentanglement often breaks time reversal in those far
+above it. Energies are in eV.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from floqmpi.model.crystal import Crystal
+from floqmpi.zone.symmetry.distance import FITTED, Distance, Yardstick
+from floqmpi.zone.symmetry.lattice import TYPED, Operation, as_integers, grown, holohedry
+
+EXCHANGE = 5e-3
+"""The least splitting of Kramers pairs that counts, since fits leave up to a few meV."""
+
+# The occupied states make a magnet, and a frozen window reaches an eV or so above them.
+_BELOW, _ABOVE = 3.0, 1.0
+_WINDOW = 2.0
+# The odd part, relative to the matrix elements: what six decimals leave, and what a fit leaves in
+# bands that still form Kramers pairs.
+_ROUNDING, _WITH_KRAMERS_PAIRS = 1e-4, 2e-3
+# By how much of itself a symmetry may change the odd part: always, and at most. A quarter turn
+# changes it by that much if the magnetisation is 2 or 10 degrees off its axis.
+_LEAST_CHANGE, _MOST_CHANGE = 0.05, 0.25
+
+
+def possible_rotations(crystal: Crystal) -> list[Operation]:
+    """The point group of the atoms as far as the lattice keeps it, or else that of the lattice."""
+    if crystal.point_group is None:
+        return list(map(Operation, holohedry(crystal.lattice, TYPED)))
+    matrices = (as_integers(crystal.lattice, each) for each in crystal.point_group)
+    return [Operation(each) for each in matrices if each is not None]
+
+
+def magnetic_group(
+    crystal: Crystal, fermi_energy: float, exact: list[Operation]
+) -> list[Operation] | None:
+    """The rotations and mirrors, with or without T, that keep the magnetic order.
+
+    They include the `exact` operations. The answer is None if the model is no magnet: if time
+    reversal holds about as well as the rotations do, and what breaks it has no symmetry of its own.
+    """
+    dimension, measure = crystal.lattice.shape[1], Yardstick(crystal, fermi_energy, _WINDOW)
+    reversal = Operation(np.eye(dimension, dtype=int), reverses=True)
+    splitting, odd = kramers_splitting(crystal, fermi_energy), measure(reversal).elements
+    has_exchange = crystal.spinors and splitting > EXCHANGE
+    if not has_exchange and odd < (_ROUNDING if splitting > EXCHANGE else _WITH_KRAMERS_PAIRS):
+        return None
+    nearly_kept = [Distance(0.0, 0.0)]  # by how much each rotation misses: the error of the fit
+
+    def keeps_order(operation: Operation, allowed: float) -> bool:
+        even_change, odd_change = measure.changes(operation)
+        if even_change < FITTED:
+            nearly_kept.append(Distance(measure(operation).energy, even_change))
+        # Without spin-orbit coupling the charge does not feel the order, and nothing is odd.
+        return even_change < FITTED and (odd_change < allowed or odd < _ROUNDING)
+
+    rotations = possible_rotations(crystal)
+    candidates = [*rotations, *(each._replace(reverses=True) for each in rotations)]
+    group = grown(exact, candidates, lambda x: keeps_order(x, _MOST_CHANGE * odd))[0]
+    # k -> -k keeps or turns the odd part of any model, be it noise.
+    unit = np.eye(len(crystal.lattice))
+    on_k = (each.matrix[: len(unit), : len(unit)] for each in group)
+    has_order = any((each != unit).any() and (each != -unit).any() for each in on_k)
+    error = Distance(*np.max(nearly_kept, axis=0))
+    has_exchange = has_exchange and splitting > 3 * error.energy
+    if not (has_exchange or has_order or odd > min(FITTED, 2 * error.elements + _ROUNDING)):
+        return None
+    # The operation that holds best shows the error of the fit. One that is far worse is broken.
+    best = min((measure.changes(each)[1] for each in group[1:]), default=0.0)
+    return grown(exact, group, lambda x: keeps_order(x, max(_LEAST_CHANGE * odd, 4 * best)))[0]
+
+
+def kramers_splitting(crystal: Crystal, fermi_energy: float) -> float:
+    """The mean splitting of pairs of levels near the Fermi energy, where k and -k are one point."""
+    if crystal.bands % 2:
+        return np.inf
+    k = list(product((0, 0.5), repeat=len(crystal.lattice)))
+    pairs = crystal.energies(k).reshape(-1, 2) - fermi_energy
+    outside = np.maximum(pairs[:, 0] - _ABOVE, -_BELOW - pairs[:, 1])
+    reach = 0.0 if outside.min() <= 0 else outside.min() + _BELOW
+    return float(np.diff(pairs[outside <= reach]).mean())
