@@ -15,13 +15,16 @@ from rich.filesize import decimal
 from floqmpi.doctor.stack import Finding
 from floqmpi.errors import InputError
 from floqmpi.parallel import memory
-from floqmpi.sweep import paths, slurm
+from floqmpi.sweep import paths, queues, slurm
 
 
 def examine(library: str | None) -> Iterator[Finding]:
     """Look at the memory, the working directory and SLURM, for ranks of this MPI library."""
     limited = memory.on_node() in memory.cgroup_limits(Path("/proc/self"))
-    yield Finding("memory", decimal(memory.on_node()) + ", set by a control group" * limited)
+    found = decimal(memory.on_node()) + ", set by a control group" * limited
+    if by_ulimit := memory.process_limits():
+        found += f"; ulimit leaves each process {decimal(min(by_ulimit))}"
+    yield Finding("memory", found)
     yield from _locks()
     if shutil.which("sbatch") is None:
         yield Finding("SLURM", "none")
@@ -76,7 +79,7 @@ def _launcher(library: str | None) -> Iterator[Finding]:
 
 
 def _account(cluster: dict[str, str]) -> Iterator[Finding]:
-    if accounts := sorted({row[0] for row in slurm.associations()}):
+    if accounts := sorted({row["Account"] for row in queues.associations()}):
         yield Finding("accounts", ", ".join(accounts))
     elif "associations" in cluster.get("AccountingStorageEnforce", "") and os.geteuid():
         advice = "This SLURM takes jobs only under an account. Ask its administrators for one."
@@ -84,10 +87,12 @@ def _account(cluster: dict[str, str]) -> Iterator[Finding]:
 
 
 def _partition() -> Finding:
-    queue = slurm.Queue.find(None, None, None)
+    queue = queues.Queue.find(None, None, None)
     if queue is None or not queue.nodes:
         return Finding("queue", "no default partition", "Set `cluster.partition`.")
     time = "no time limit" if math.isinf(queue.minutes) else f"{queue.minutes:.0f} minutes a job"
+    if math.isfinite(queue.max_nodes):
+        time += f", on at most {queue.max_nodes:.0f} of the nodes"
     cores, most = max(queue.nodes)
     return Finding("queue", f"{queue.name}: {time}; nodes of up to {cores} cores with {most:,} MB")
 

@@ -19,6 +19,7 @@ from floqmpi.errors import InputError
 from floqmpi.limits import RELATIVE_COST
 from floqmpi.observables.observable import Case, Observable
 from floqmpi.parallel import memory
+from floqmpi.parallel.environment import ranks_on_node
 from floqmpi.storage.slabs import SLAB_BYTES
 
 _log = logging.getLogger(__name__)
@@ -90,11 +91,13 @@ def family_size(members: Sequence[Point]) -> int:
 
 def check_memory(cost: Cost) -> None:
     """Refuse what this rank cannot hold."""
-    if cost.memory > memory.per_rank():
+    if cost.memory > (available := memory.per_rank()):
+        by_ulimit = available < memory.on_node() // ranks_on_node()
+        cure = "raise `ulimit -v` or `ulimit -d`" if by_ulimit else "start fewer ranks on a node"
         raise InputError(
             f"This needs about {decimal(cost.memory)} of memory on each rank, and each has "
-            f"{decimal(memory.per_rank())}. Ask for fewer frequencies, components or harmonics, or "
-            "start fewer ranks on a node."
+            f"{decimal(available)}. Ask for fewer bands, frequencies, components or harmonics, or "
+            f"{cure}."
         )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -12,8 +13,24 @@ from floqmpi.parallel.environment import ranks_on_node
 
 
 def per_rank() -> int:
-    """Bytes for each rank here: what the machine and its control groups allow, shared evenly."""
-    return on_node() // ranks_on_node()
+    """Bytes for each rank here: its share of the node, within the limits on one process."""
+    return min([on_node() // ranks_on_node(), *process_limits()])
+
+
+def process_limits() -> list[int]:
+    """The bytes that `ulimit -v` and `ulimit -d` leave this process to fill.
+
+    Both count address space. Libraries reserve much of that without ever filling it.
+    """
+    limits = []
+    for kind, counted in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            import psutil
+
+            used = psutil.Process().memory_info()
+            reserved = getattr(used, counted, used.rss) - used.rss
+            limits.append(max(limit - max(reserved, 0), 0))
+    return limits
 
 
 @functools.cache

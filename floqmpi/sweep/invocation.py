@@ -80,7 +80,8 @@ class Sweep:
             found |= {"mem_mb_per_cpu": memory} if limits.memory != 0 else {"mem_mb": 0}
         if submission:
             # What is not named here keeps the value of --default-resources.
-            named = {"slurm_account": submission.account, "slurm_partition": submission.partition}
+            account = submission.accounts[rule]
+            named = {"slurm_account": account, "slurm_partition": submission.partition}
             found |= {name: value for name, value in named.items() if value}
             found["mpi"] = lambda wildcards: "floqmpi" if self.ranks(wildcards) > 1 else None
         return found

@@ -19,6 +19,7 @@ from floqmpi.sweep import inputs, requests, slurm
 from floqmpi.sweep.jobs import Job, group, split_leg
 from floqmpi.sweep.layout import Layout
 from floqmpi.sweep.options import Options
+from floqmpi.sweep.queues import Queue
 from floqmpi.sweep.requests import Limits
 
 if TYPE_CHECKING:
@@ -37,14 +38,14 @@ class Submission:
     ----------
     launcher
         What starts a job's ranks; empty if each has one.
-    limits
+    accounts, limits
         Those of each rule.
     slurm_conf
         The user's SLURM_CONF, which Snakemake removes from a job's environment.
     """
 
     launcher: list[str]
-    account: str | None
+    accounts: dict[str, str | None]
     partition: str | None
     limits: dict[str, Limits]
     slurm_conf: str | None
@@ -160,14 +161,18 @@ def make_plan(survey: Survey, layout: Layout, options: Options) -> Plan:
 def _submission(
     config: Config, ranks: int, by_rule: dict[str, list[Job]], options: Options
 ) -> Submission:
-    settings, limits = config.cluster, {}
+    settings, limits, accounts = config.cluster, {}, {}
     for rule, jobs in by_rule.items():
         partition = options.resource(rule, "slurm_partition", settings.partition)
         account = options.resource(rule, "slurm_account", settings.account)
-        limits[rule] = Limits.of(slurm.Queue.find(partition, account, options.qos(rule)), jobs)
+        queue = Queue.find(partition, account, options.qos(rule))
+        nodes = options.resource(rule, "nodes") or ""
+        limits[rule] = Limits.of(queue, jobs, int(nodes) if nodes.isdigit() else None)
+        # Given no account, Snakemake guesses one from past jobs, and its limits may be others.
+        accounts[rule] = settings.account or (queue.account if queue and not account else None)
     launcher = _launcher(settings.launcher) if ranks > 1 else []
     conf = os.environ.get("SLURM_CONF")
-    return Submission(launcher, settings.account, settings.partition, limits, conf)
+    return Submission(launcher, accounts, settings.partition, limits, conf)
 
 
 def _launcher(given: str | None) -> list[str]:

@@ -6,12 +6,12 @@ import math
 import resource
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from floqmpi.errors import InputError
 from floqmpi.sweep.jobs import Job
-from floqmpi.sweep.slurm import Queue
+from floqmpi.sweep.queues import Queue
 
 DEFAULT_RANKS = 4
 """Ranks per job, when the config names no number."""
@@ -38,16 +38,28 @@ class Limits:
     crowded: bool = False
 
     @classmethod
-    def of(cls, queue: Queue | None, jobs: list[Job]) -> Limits:
-        """The limits of a queue for jobs of one size, which are refused if they cannot run."""
-        if queue is None or not queue.nodes or not jobs:
+    def of(cls, queue: Queue | None, jobs: list[Job], nodes: int | None = None) -> Limits:
+        """The limits of a queue for jobs of one size, which are refused if they cannot run.
+
+        `nodes` is the number that the user wants each job to have, if any.
+        """
+        if queue is None or not jobs:
             return cls()
-        minutes = None if math.isinf(queue.minutes) else max(int(queue.minutes), 1)
-        ranks, cores = jobs[0].ranks, sum(cores for cores, _ in queue.nodes)
-        if ranks > cores:
+        ranks = jobs[0].ranks
+        longest = min(queue.minutes, queue.core_minutes / ranks)
+        minutes = None if math.isinf(longest) else max(int(longest), 1)
+        if not queue.nodes:
+            return cls(minutes)
+        if nodes and nodes > (allowed := min(queue.max_nodes, len(queue.nodes))):
+            raise InputError(
+                f"nodes={nodes}: a job in the partition {queue.name} may have only {allowed:.0f}."
+            )
+        queue = replace(queue, max_nodes=nodes or queue.max_nodes)
+        within = f" on {queue.max_nodes:.0f} of its nodes" * (queue.max_nodes < len(queue.nodes))
+        if ranks > queue.cores:
             raise InputError(
                 f"cluster.ranks: a job has {ranks} ranks, but the partition {queue.name} has "
-                f"{cores} cores."
+                f"{queue.cores} cores for one job{within}."
             )
         crowded = len(queue.nodes) < 4 * ranks
         if all(memory <= 1 for _, memory in queue.nodes):  # SLURM's default for RealMemory
@@ -56,7 +68,8 @@ class Limits:
         if need > most:
             raise InputError(
                 f"A rank needs about {need:,.0f} MB, but the partition {queue.name} has {most:,} "
-                f"MB for each of {ranks}. Lower `cluster.ranks`, or set `cluster.partition`."
+                f"MB for each of {ranks}{within}. Lower `cluster.ranks`, or set "
+                "`cluster.partition`."
             )
         return cls(minutes, most, crowded)
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import getpass
+import logging
 import math
 import os
 import re
 import shutil
 import subprocess
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-from floqmpi.errors import InputError, RunError
+from floqmpi.errors import RunError
 from floqmpi.parallel import launch
+
+_log = logging.getLogger(__name__)
 
 _LONGEST_POLL = 180  # seconds between two questions of Snakemake's to SLURM
 _ALLOCATION = ("SLURM_NODELIST", "SLURM_NNODES", "SLURM_TASKS_PER_NODE")
@@ -75,81 +77,42 @@ def minutes_of(span: str) -> float:
     return 1440 * days + 60 * hours + minutes + seconds / 60
 
 
-@dataclass(frozen=True)
-class Queue:
-    """Where jobs go, and what they may ask for there.
+def table(*words: str, fields: Sequence[str]) -> list[dict[str, str]]:
+    """The rows that `sacctmgr show WORDS` lists, each with these fields."""
+    command = ["sacctmgr", "--noheader", "--parsable2", "show", *words]
+    answer = ask(*command, f"format={','.join(fields)}", patience=20) or ""
+    rows = (line.split("|") for line in answer.splitlines())
+    return [dict(zip(fields, row, strict=True)) for row in rows if len(row) == len(fields)]
 
-    Attributes
-    ----------
-    minutes
-        The longest time that the partition, the account and the quality of service all allow.
-    nodes
-        The cores and the MiB of each node.
+
+def own_job() -> str | None:
+    """The name under which SLURM's commands know the job that this process runs in, if any.
+
+    One task of an array has the array's own number, by which the commands would mean all tasks.
     """
-
-    name: str
-    minutes: float
-    nodes: list[tuple[int, int]]
-
-    @classmethod
-    def find(cls, partition: str | None, account: str | None, qos: str | None) -> Queue | None:
-        """The queue of a partition, or of the default one; None if SLURM does not tell."""
-        lines = (ask("scontrol", "--all", "--oneliner", "show", "partition") or "").splitlines()
-        every = [dict(re.findall(r"(\w+)=(\S*)", line)) for line in lines if "MaxTime" in line]
-        known = {each["PartitionName"]: each for each in every}
-        defaults = [name for name, each in known.items() if each.get("Default") == "YES"]
-        names = partition.split(",") if partition else defaults
-        if not known or not names:
-            return None
-        if unknown := set(names) - set(known):
-            raise InputError(f"SLURM has no partition {min(unknown)!r}, only {', '.join(known)}.")
-        services = [qos, *(known[name].get("QoS") for name in names)]
-        spans = [known[name]["MaxTime"] for name in names] + _walls(account, services)
-        listed = ask("sinfo", "--Node", "--noheader", "-p", ",".join(names), "-o", "%N %c %m")
-        nodes = {each[0]: each[1:] for each in re.findall(r"(\S+) (\d+) (\d+)", listed or "")}
-        caps = [known[name].get("MaxMemPerNode", "") for name in names]
-        cap = [int(each) for each in caps if each.isdigit() and int(each)]
-        sizes = [(int(cores), min([int(memory), *cap])) for cores, memory in nodes.values()]
-        return cls(",".join(names), min(map(minutes_of, spans)), sizes)
-
-    def memory_for(self, ranks: int) -> int:
-        """The most MiB that each of so many ranks can have; 0 if there are too few cores."""
-        shares = [memory // n for cores, memory in self.nodes for n in range(1, cores + 1)]
-        return sorted(shares)[-ranks] if ranks <= len(shares) else 0
-
-
-def associations() -> list[list[str]]:
-    """The user's accounts, each with its limit on time and its default quality of service."""
-    return _table("association", f"user={getpass.getuser()}", "format=Account,MaxWall,DefaultQOS")
-
-
-def _table(*words: str) -> list[list[str]]:
-    answer = ask("sacctmgr", "--noheader", "--parsable2", "show", *words, patience=20) or ""
-    return [line.split("|") for line in answer.splitlines() if "|" in line]
-
-
-def _walls(account: str | None, services: list[str | None]) -> list[str]:
-    """The limits on time of the user's account and of these qualities of service, or its own."""
-    rows = associations()
-    if rows and not account:
-        users = _table("user", getpass.getuser(), "format=User,DefaultAccount")
-        account = users[0][1] if users else None
-    own = [row for row in rows if row[0] == (account or "").lower()]
-    if not services[0]:
-        services = [*services, *(row[2] or "normal" for row in own)]
-    walls = _table("qos", "format=Name,MaxWall") if rows else []
-    return [row[1] for row in own] + [row[1] for row in walls if row[0] in services]
+    array, task = (os.environ.get(f"SLURM_ARRAY_{x}_ID") for x in ("JOB", "TASK"))
+    return f"{array}_{task}" if array and task else os.environ.get("SLURM_JOB_ID")
 
 
 def seconds_left() -> float:
     """Until the time limit of the job that this process runs in."""
-    job = os.environ.get("SLURM_JOB_ID")
-    return 60 * minutes_of(job and ask("squeue", "--noheader", "-j", job, "-o", "%L") or "")
+    if not (job := own_job()):
+        return math.inf
+    answer = ask("squeue", "--noheader", "-j", job, "-o", "%L %A") or ""
+    rows = [line.split() for line in answer.splitlines() if line.strip()]
+    if len(rows) > 1:  # as in an array whose variables Snakemake has removed
+        rows = [row for row in rows if row[-1] == os.environ.get("SLURM_JOB_ID")]
+    if not rows:
+        _log.warning(
+            "Warning: squeue does not tell this job's time limit, so it cannot stop early."
+        )
+        return math.inf
+    return 0.0 if rows[0][0] == "INVALID" else 60 * minutes_of(rows[0][0])  # INVALID is overtime
 
 
 def requeue() -> None:
     """Have SLURM end the job that this process runs in, and start it again later."""
-    if ask("scontrol", "requeue", os.environ["SLURM_JOB_ID"]) is None:
+    if ask("scontrol", "requeue", own_job() or "") is None:
         raise RunError("SLURM does not queue this job again. Submit the same command to go on.")
 
 

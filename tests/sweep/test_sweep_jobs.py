@@ -10,6 +10,7 @@ from floqmpi.errors import InputError
 from floqmpi.job.cost import Cost
 from floqmpi.sweep import requests, slurm
 from floqmpi.sweep.jobs import Job, group
+from floqmpi.sweep.queues import Queue
 from floqmpi.sweep.requests import Limits
 
 
@@ -67,14 +68,14 @@ def test_requests_exceed_the_estimate_and_double_on_retry():
 def test_requests_stay_within_what_the_partition_can_give():
     job = Job(ranks=6, seconds=1e6, memory=2e9)
     # Four ranks on the first node and two on the second.
-    limits = Limits.of(slurm.Queue("small", 30, [(4, 16000), (4, 5000)]), [job])
+    limits = Limits.of(Queue("small", 30, [(4, 16000), (4, 5000)]), [job])
     assert (requests.minutes(job, 3, limits), requests.memory_mb(job, 3, limits)) == (30, 2500)
 
 
 @pytest.mark.parametrize(("ranks", "named"), [(9, "has 8 cores"), (8, "1,250 MB for each of 8")])
 def test_a_job_that_could_never_start_is_refused(ranks, named):
     with pytest.raises(InputError, match=named):
-        Limits.of(slurm.Queue("small", 30, [(4, 16000), (4, 5000)]), [Job(ranks, 1, 2e9)])
+        Limits.of(Queue("small", 30, [(4, 16000), (4, 5000)]), [Job(ranks, 1, 2e9)])
 
 
 def test_slurms_times_are_read():
