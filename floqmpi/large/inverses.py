@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from floqmpi.errors import RunError
 from floqmpi.floquet.slepc import SlepcSolver
 
 
@@ -33,7 +34,10 @@ class Inverse(Protocol):
     def largest(
         self, count: int, known: np.ndarray, start: np.ndarray, tolerance: float, restarts: int
     ) -> np.ndarray:
-        """Those of the inverse's `count` leading eigenvectors, beside the known, that converge."""
+        """Up to `count` leading eigenvectors of the inverse, orthogonal to the `known` ones.
+
+        A vector that has not converged within so many `restarts` is left out.
+        """
 
 
 def _krylov_size(count: int) -> int:
@@ -45,6 +49,7 @@ class ScipyInverse:
 
     def __init__(self, rows: sparse.csr_array) -> None:
         self.matrix = rows
+        self._factors: Any = None
 
     def total(self, part: np.ndarray) -> np.ndarray:
         return part
@@ -54,7 +59,11 @@ class ScipyInverse:
 
     def factorise(self, shift: float) -> None:
         shifted = (self.matrix - shift * sparse.eye_array(self.matrix.shape[0])).tocsc()
-        self._factors = linalg.splu(shifted)
+        self._factors = None  # the old factors must not be held beside the new ones
+        try:
+            self._factors = linalg.splu(shifted)
+        except (RuntimeError, SystemError) as error:
+            raise RunError(f"bands.near: SuperLU could not factorise the matrix: {error}") from None
 
     def solve(self, x: np.ndarray) -> np.ndarray:
         return self._factors.solve(x)
@@ -73,6 +82,8 @@ class ScipyInverse:
             return linalg.eigs(inverse, count, v0=beside(start), **options)[1]
         except linalg.ArpackNoConvergence as some:
             return some.eigenvectors
+        except linalg.ArpackError as error:
+            raise RunError(f"bands.near: the eigensolver failed: {error}") from None
 
 
 class SlepcInverse:
@@ -80,6 +91,7 @@ class SlepcInverse:
 
     def __init__(self, rows: sparse.csr_array, solver: SlepcSolver, owned: ExitStack) -> None:
         self.solver, self.owned = solver, owned
+        self._failure = 0
         self.matrix = self._own(solver.distribute(rows))
         self._given, self._result = map(self._own, self.matrix.createVecs())
         self._shifted = self._own(self.matrix.copy())
@@ -98,6 +110,15 @@ class SlepcInverse:
     def mult(self, _: Any, x: Any, y: Any) -> None:
         """PETSc calls this to apply the inverse."""
         self._linear.solve(x, y)
+        self._failure = self._failure or min(self._linear.getConvergedReason(), 0)
+
+    def _check_linear_solves(self) -> None:
+        """PETSc returns from a solve that has failed or run out of iterations without an error."""
+        if self._failure:
+            raise RunError(
+                "bands.near: a linear solve did not converge (PETSc's KSPConvergedReason is "
+                f"{self._failure}); check the memory, and any options of `solver`"
+            )
 
     def total(self, part: np.ndarray) -> np.ndarray:
         # Summed in the order of the ranks, so that all of them take the same decisions.
@@ -116,7 +137,8 @@ class SlepcInverse:
 
     def solve(self, x: np.ndarray) -> np.ndarray:
         self._given.setArray(x)
-        self._linear.solve(self._given, self._result)
+        self.mult(None, self._given, self._result)
+        self._check_linear_solves()
         return self._result.getArray(readonly=True).copy()
 
     def largest(
@@ -137,7 +159,10 @@ class SlepcInverse:
                 vector.setArray(values)
             eps.setDeflationSpace(columns)
             eps.setInitialSpace([work])
-            eps.solve()
+            try:
+                eps.solve()
+            finally:
+                self._check_linear_solves()
             found = np.empty((min(eps.getConverged(), count), len(start)), complex)
             for i in range(len(found)):
                 eps.getEigenvector(i, work)

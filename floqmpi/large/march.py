@@ -17,6 +17,7 @@ _ROUGH, _DISTINCT, _TIGHT = 3e-2, 1e-3, 1e-10  # relative residuals of the inver
 _RESIDUAL = 1e-9  # of the energy scale; nothing worse is returned
 _OFFSET = 1e-5 * np.pi  # of that scale: on an eigenvalue the shifted matrix is singular
 _STOPS = 60
+_NOT_CONVERGED = "bands.near: the eigensolver did not converge; check any options of `solver`"
 
 
 def nearest(
@@ -67,13 +68,14 @@ def _probe(inverse: Inverse, known: np.ndarray, start: np.ndarray) -> tuple[floa
     """About how far the nearest unknown level is from the shift, and the relative error of that."""
     found = inverse.largest(1, known, start, _ROUGH, 100)
     if not found.shape[1]:
-        raise RunError(
-            "bands.near: the eigensolver did not converge; check any options of `solver`"
-        )
+        raise RunError(_NOT_CONVERGED)
     x = _beside(inverse, known, found[:, 0])
     y = _beside(inverse, known, inverse.solve(x))
     norm, mean, square = inverse.total(np.array([np.vdot(x, x), np.vdot(x, y), np.vdot(y, y)])).real
-    return float(np.sqrt(norm / square)), float(np.sqrt(max(1 - mean**2 / (norm * square), 0)))
+    error = float(np.sqrt(max(1 - mean**2 / (norm * square), 0)))
+    if not error < 10 * _ROUGH:  # a level could then lie in the stretch that is taken for clear
+        raise RunError(_NOT_CONVERGED)
+    return float(np.sqrt(norm / square)), error
 
 
 def _beside(inverse: Inverse, known: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -77,9 +77,7 @@ class NearModes:
         if abs(target - centre) > radius + limits.SIDEBANDS * max(driven.frequency, radius):
             raise InputError(f"bands.near: {target:g} is far from all bands")
         self.margin = rows.margin(driven, self.tolerance, system.sidebands)
-        photons = (
-            (abs(target - centre) + radius) / driven.frequency + 1 if not driven.is_static else 0
-        )
+        photons = (abs(target - centre) + radius) / driven.frequency + 1 if driven.frequency else 0
         self.highest = self.margin.sidebands + int(photons)
 
     @cached_property

@@ -32,8 +32,8 @@ def margin(driven: DrivenCrystal, tolerance: float, given: int | None) -> Margin
     Sideband m from the bands has an amplitude of at most about
     c_m = sum_h |H^(h)| c_(m - h) / (m Omega).
     """
-    if driven.is_static:
-        return Margin(0, 0.0)
+    if driven.is_static:  # a drive of amplitude 0 still folds the bands into its zone
+        return Margin(int(driven.frequency > 0), 0.0)
     rows, norms = driven.places // driven.crystal.bands, np.zeros(limits.SIDEBANDS)
     for phases in driven.phases(scattered(4, len(driven.crystal.lattice))):
         series = harmonics(
@@ -60,16 +60,18 @@ def margin(driven: DrivenCrystal, tolerance: float, given: int | None) -> Margin
 
 def window(driven: DrivenCrystal, phases: np.ndarray, target: float, beyond: int) -> np.ndarray:
     """The sidebands n for which target + n Omega lies in the bands, and so many beyond them."""
-    if driven.is_static:
+    if not driven.frequency:
         return np.zeros(1, int)
     size, (mean,) = driven.crystal.bands, harmonics(driven.pieces_at(HAMILTONIAN, phases), 0)
     ends = _spectrum(sparse.csr_array((mean, np.divmod(driven.places, size)), (size, size)))
+    centre, radius = driven.energy_bounds
+    ends = np.clip(ends, centre - radius, centre + radius)
     first, last = (round((level - target) / driven.frequency) for level in ends)
     return np.arange(first - beyond, last + beyond + 1)
 
 
-def _spectrum(matrix: sparse.csr_array) -> tuple[float, float]:
-    """The lowest and the highest eigenvalue, to a per cent of the norm."""
+def _spectrum(matrix: sparse.csr_array) -> np.ndarray:
+    """Bounds on the lowest and the highest eigenvalue, within two per cent of the norm."""
     norm = float(abs(matrix).sum(axis=1).max()) or 1.0
     start = np.exp(1j * np.arange(matrix.shape[0]) ** 2.0)
     offset = 2 * norm * sparse.eye_array(matrix.shape[0])
@@ -77,7 +79,7 @@ def _spectrum(matrix: sparse.csr_array) -> tuple[float, float]:
         sign * (eigsh(offset + sign * matrix, 1, v0=start, tol=3e-3)[0][0] - 2 * norm)
         for sign in (-1, 1)
     )
-    return low, high
+    return np.array([low - 0.01 * norm, high + 0.01 * norm])
 
 
 def sideband_rows(

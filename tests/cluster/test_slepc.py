@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import types
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -208,3 +209,14 @@ def test_a_run_of_two_ranks_that_share_each_matrix_or_not(ranks, tmp_path):
     found, expected = floqmpi.load(tmp_path / "out.h5")["bands"], floqmpi.run(config)["bands"]
     for name in ("quasienergy", "edge_weight", "weight"):
         assert abs(found[name] - expected[name]).max() < 1e-7
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize(
+    "options", ["-st_ksp_type gmres -st_pc_type none -st_ksp_max_it 3", "-eps_tol 1 -eps_ncv 2"]
+)
+def test_options_that_end_a_solve_early_give_no_modes(options):
+    system, target, count, k = NEAR_CASES["in the gap"]
+    near = NearModes(replace(system, solver=SlepcSolver(options)), target, count)
+    with pytest.raises((floqmpi.RunError, InputError), match="options"):
+        near(np.array(k))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from floqmpi.errors import InputError
+from floqmpi.errors import InputError, RunError
 from floqmpi.floquet.dense import sideband_matrix
 from floqmpi.floquet.system import Floquet
 from floqmpi.large import rows
@@ -111,3 +111,24 @@ def test_the_choice_and_its_refusals():
         NearModes(replace(wide, solver="dense"), 0.0, 4)
     with pytest.raises(InputError, match="full-stack.sh"):
         NearModes(replace(wide, solver="slepc"), 0.0, 4)(np.zeros(1))
+
+
+@pytest.mark.parametrize("frequency", [2.0, 0.7])
+def test_a_drive_of_amplitude_zero_keeps_its_zone(frequency):
+    system, k = Floquet(ZIGZAG, Drive(0.0, frequency, [1, 1j])), np.array([0.1])
+    found = NearModes(system, 0.05, 4)(k)
+    folded = (ZIGZAG.energies([k])[0] - 0.05 + frequency / 2) % frequency - frequency / 2
+    expected = np.sort(folded[np.argsort(abs(folded))[:4]]) + 0.05
+    np.testing.assert_allclose(found.quasienergy, expected, atol=1e-10)
+    unfolded = found.quasienergy + frequency * found.weight @ found.sidebands
+    assert abs(unfolded[:, None] - ZIGZAG.energies([k])).min(axis=1).max() < 1e-8
+
+
+def test_an_eigensolver_that_stops_early_is_not_believed():
+    class Careless(ScipyInverse):
+        def largest(self, count, known, start, tolerance, restarts):
+            return start[:, None]
+
+    inverse = Careless(sparse.diags_array(np.linspace(-1, 1, 200) + 0j, format="csr"))
+    with pytest.raises(RunError, match="did not converge"):
+        nearest(inverse, range(200), 0.1, 3, 1.0)
