@@ -178,6 +178,13 @@ def test_the_vacuum_is_found_even_where_all_hoppings_are_weak(tmp_path, layer, s
     np.testing.assert_allclose(found.crystal.centres[:, 0], [0.2, -0.3])
 
 
+def test_a_moire_cell_is_not_taken_for_a_vacuum(tmp_path):
+    blocks = {cell: 1e-3 * h for cell, h in p_shell(0.1, periodic=2).items()}
+    path = write_run(tmp_path / "x", blocks, np.diag([130.0, 130.0, 1.0]), np.zeros((6, 3)))
+    assert read_run(path, layer=True).vacuum_axis == 2
+    assert read_run(path, layer=None).vacuum_axis is None
+
+
 def test_two_lattice_vectors_are_those_along_which_the_file_hops(tmp_path):
     path, plane = turned_layer(tmp_path, (2, 0, 1)), [[0, 3, 0], [0, 0, 3.5]]
     found, expected = read_run(path, lattice=plane), read_run(path, layer=True)

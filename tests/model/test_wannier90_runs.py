@@ -19,7 +19,7 @@ import floqmpi
 from floqmpi import text
 from floqmpi.config import load
 from floqmpi.errors import InputError
-from floqmpi.model.wannier90 import read_run, reading_bytes
+from floqmpi.model.wannier90 import read_run
 from floqmpi.model.wannier90.matrices import read_matrices
 from floqmpi.model.wannier90.supercell import Supercell
 from floqmpi.model.wannier90.win import read_xyz
@@ -346,7 +346,7 @@ def test_comments_and_pieces_change_nothing(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("suffix", "module"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
 def test_compressed_files(tmp_path, suffix, module):
-    plain = reading_bytes(unpack(tmp_path, "hbn_0", *HR, "_r.dat"))
+    unpack(tmp_path, "hbn_0", *HR, "_r.dat")
     for file in list(tmp_path.iterdir()):
         Path(f"{file}.{suffix}").write_bytes(module.compress(file.read_bytes()))
         file.unlink()
@@ -354,7 +354,6 @@ def test_compressed_files(tmp_path, suffix, module):
     found = pickle.loads(pickle.dumps(read_run(path)))
     assert found.notes[0].count(suffix + ",") == 4
     assert_is_hbn(found)
-    assert reading_bytes(path) == plain
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(InputError, match="cut short"):
         read_run(path)

@@ -17,6 +17,7 @@ ORDINALS = ("first", "second", "third")
 
 _BULK_COUPLING = 0.05  # eV: well below the 0.3 eV between the layers of graphite
 _NO_COUPLING = 5e-3  # eV: what the tails of Wannier functions leave across a vacuum
+_NEGLIGIBLE = 0.01  # the same, relative to the hoppings within a layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +74,13 @@ def as_layer(
         What was done is added to this list.
     """
     stackings = [_stacking(model, axis, has_lattice) for axis in range(3)]
-    best = min(stackings[::-1], key=lambda x: (not _is_isolated(x, _BULK_COUPLING), x.coupling))
+    # The weakest coupling decides, and between negligible ones the vacuum and then the last axis.
+    negligible = min(_NEGLIGIBLE * max(each.coupling for each in stackings), _BULK_COUPLING)
+    best = min(stackings[::-1], key=lambda x: (max(x.coupling, negligible), not x.has_vacuum))
     if flat_axis is not None:
         best, wanted = stackings[flat_axis]._replace(coupling=0.0), True
     vector = f"{ORDINALS[best.axis]} lattice vector"
-    if wanted is None and (wanted := _is_isolated(best, _NO_COUPLING)):
+    if wanted is None and (wanted := best.has_vacuum and best.coupling < _NO_COUPLING):
         notes.append(f"Nothing hops along the {vector}; `layer: false` keeps it.")
     centres = model.centres
     for each in stackings:
@@ -103,10 +106,6 @@ def as_layer(
             f"k{best.axis + 1} = 0."
         )
     return _without_axis(replace(model, centres=centres), best.axis), best.axis
-
-
-def _is_isolated(stacking: Stacking, largest_hopping: float) -> bool:
-    return stacking.has_vacuum and stacking.coupling < largest_hopping
 
 
 def _stacking(model: Model, axis: int, has_lattice: bool) -> Stacking:

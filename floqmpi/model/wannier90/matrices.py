@@ -146,15 +146,6 @@ def read_matrices(path: Path) -> tuple[np.ndarray | None, Matrices]:
     return lattice, found
 
 
-def element_count(path: Path) -> tuple[int, bool]:
-    """N_R N_b^2 from the heading alone, and whether the file is a _tb.dat."""
-    lines = Lines(path)
-    if is_tb := len(lines.peek()) != 1:
-        lines.table(3, 3, "a lattice vector")
-    bands, degeneracies = _heading(lines)
-    return len(degeneracies) * bands**2, is_tb
-
-
 def add_r(path: Path, matrices: Matrices) -> None:
     """Add the position matrix of an _r.dat."""
     lines, count, bands = Lines(path), len(matrices.cells), matrices.bands

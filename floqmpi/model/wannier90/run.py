@@ -9,13 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from floqmpi import limits
 from floqmpi.errors import InputError
 from floqmpi.model import checks
 from floqmpi.model.wannier90.layers import ORDINALS
-from floqmpi.model.wannier90.matrices import add_r, element_count, read_matrices
+from floqmpi.model.wannier90.matrices import add_r, read_matrices
 from floqmpi.model.wannier90.paoflow import block_mesh
-from floqmpi.model.wannier90.sparse_hr import read_sparse, sparse_element_count
+from floqmpi.model.wannier90.sparse_hr import is_sparse, read_sparse
 from floqmpi.model.wannier90.supercell import Supercell, possible_grids
 from floqmpi.model.wannier90.win import Atoms, Win, read_xyz
 
@@ -24,8 +23,6 @@ _SUFFIX = r"(\.gz|\.bz2|\.xz)?$"
 # WIEN2k puts up or dn after the ending of each file of one spin, and PAOFLOW _0 or _1.
 _HAMILTONIAN = re.compile(r"(?:(?:_tb|_hr)?\.dat(up|dn|_[01])?)?" + _SUFFIX, re.IGNORECASE)
 _SAME_LATTICE = 1e-3
-_BYTES_WITH_POSITION, _BYTES_WITHOUT = 300, 170  # for each element of H, measured
-_BYTES_IF_SPARSE = 1500  # for each line, which stands for an element in each of 27 cells
 
 
 def beside(path: Path, ending: str) -> Path:
@@ -38,18 +35,6 @@ def beside(path: Path, ending: str) -> Path:
         endings.append(ending)
     options = [path.with_name(seed + end + suffix) for end, suffix in product(endings, _PACKED)]
     return next(filter(os.path.lexists, options), options[0])
-
-
-def reading_bytes(path: Path) -> int:
-    """About the most memory that reading a model takes, beyond what the program holds already.
-
-    The size is taken from the file's heading, so a compressed file counts in full.
-    """
-    if lines := sparse_element_count(path):
-        return 2**25 + lines * _BYTES_IF_SPARSE + limits.SMALL_ARRAY * _BYTES_WITHOUT
-    elements, is_tb = element_count(path)
-    has_position = is_tb or beside(path, "_r.dat").exists()
-    return 2**25 + elements * (_BYTES_WITH_POSITION if has_position else _BYTES_WITHOUT)
 
 
 class Run:
@@ -77,7 +62,7 @@ class Run:
         self.path, self.used = path, [path]
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        if sparse_element_count(path):
+        if is_sparse(path):
             own, self.matrices = None, read_sparse(path)
         else:
             own, self.matrices = read_matrices(path)

@@ -29,9 +29,9 @@ def choose_moves(
     """
     if run.block_mesh is not None and not wanted:
         run.notes.append(
-            f"The vectors R are the block of a {'x'.join(map(str, run.block_mesh))} mesh, with "
-            "halved faces as PAOFLOW writes it, and are used as they stand. use_ws_distance: true "
-            "moves each hopping to its shortest bond."
+            "The vectors R fill a block of cells, as PAOFLOW writes a mesh of "
+            f"{'x'.join(map(str, run.block_mesh))} points, so they are used as they stand. If the "
+            "file is of that mesh, use_ws_distance: true moves each hopping to its shortest bond."
         )
         return None
     name, stated = run.name("_wsvec.dat"), run.win.flag("use_ws_distance")

@@ -7,7 +7,6 @@ Most files then give the number of vectors R, and some their degeneracies too. E
 
 from __future__ import annotations
 
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -18,21 +17,20 @@ from floqmpi.model.wannier90.lines import Lines
 from floqmpi.model.wannier90.matrices import HERMITIAN_TOLERANCE, Matrices, check_orbitals
 
 
-def sparse_element_count(path: Path) -> int | None:
-    """How many elements the heading announces; None if the file is not in the sparse format."""
+def is_sparse(path: Path) -> bool:
+    """Whether the file is in this format."""
     lines = Lines(path)
     heading = lines.positive_rows()
     if [len(row) for row in heading[:3]] not in ([1, 1], [1, 1, 1]) or len(lines.peek()) != 7:
-        return None
+        return False
     first, second, *rest = (number for row in heading for number in row)
-    if 1 < len(rest) <= rest[0]:
-        return None
+    if 1 < len(rest) <= rest[0]:  # too few degeneracies for that many vectors R
+        return False
     if len(rest) < second:
-        return first
+        return True
     # The heading also reads as Wannier90's, with `first` orbitals and `second` degeneracies.
     # Then the file has first^2 * second further lines.
-    counts = [0, *accumulate(len(text) for text, _ in lines.rest())]
-    return first if counts[-1] == first != first**2 * second else None
+    return sum(len(text) for text, _ in lines.rest()) == first != first**2 * second
 
 
 def read_sparse(path: Path) -> Matrices:
