@@ -1,11 +1,14 @@
 """Real Wannier90 files, which are read from ../shared beside the checkout."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from floqmpi.model.wannier90 import read_run, read_wannier90
+from floqmpi.zone.symmetry.lattice import generated
+from floqmpi.zone.symmetry.magnetism import magnetic_group
 
 FOLDER = Path(__file__).parents[3] / "shared" / "wannier90"
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="../shared/wannier90 is not there")
@@ -49,3 +52,9 @@ def test_the_default_degeneracy_covers_the_top_of_the_valence_band(name, top):
     crystal, width, note = found.crystal, found.crystal.degeneracy, found.degeneracy_note
     assert np.ptp(crystal.energies([[0, 0, 0]])[0, top]) < width == 1e-4
     assert note is None
+
+
+def test_gaas_is_no_magnet_although_interpolation_splits_its_kramers_pairs():
+    crystal = replace(read_wannier90(FOLDER / "GaAs/GaAs_sym_tb.dat"), spinors=True)
+    assert np.diff(crystal.energies([[0.5, 0, 0]]))[:, ::2].max() > 0.02
+    assert magnetic_group(crystal, 3.25, generated([], 3)) is None

@@ -55,6 +55,23 @@ def test_moments_that_are_tilted_by_six_degrees_are_told_apart(tmp_path):
     assert len(group_of(floqmpi.read_wannier90(path)).rotations) == 4
 
 
+@pytest.mark.parametrize(("exchange", "orders"), [(0, (12, 12)), (0.1, (6, 6))])
+def test_a_layer_without_inversion_loses_its_vertical_mirrors_to_a_moment(
+    tmp_path, exchange, orders
+):
+    wse2, lattice = floqmpi.builtin("wse2"), np.diag([0, 0, 20.0])
+    lattice[:2, :2] = wse2.lattice[:, :2]
+    blocks = {(*cell, 0): h for cell, h in zip(wse2.cells.tolist(), wse2.hamiltonian, strict=True)}
+    blocks[0, 0, 0] = blocks[0, 0, 0] + exchange * np.kron(PAULI[2], np.eye(3))
+    atoms = np.array([[0, 0, 0], [1 / 3, 1 / 3, 0.08], [1 / 3, 1 / 3, -0.08]]) @ lattice
+    win = "spinors = true\nuse_ws_distance = false"
+    path = write_run(
+        tmp_path / "x", with_noise(blocks, 5e-4), lattice, np.zeros((6, 3)), atoms, win
+    )
+    reverses = group_of(floqmpi.read_wannier90(path, layer=True)).reverses
+    assert ((~reverses).sum(), reverses.sum()) == orders
+
+
 def test_an_antiferromagnet_with_kramers_pairs_keeps_neither_inversion_nor_time_reversal(tmp_path):
     """Inversion exchanges two sublattices, whose spin-orbit fields and moments are opposite."""
     stagger, hop = np.kron(PAULI[2], np.eye(2)), np.kron(PAULI[0], np.eye(2))

@@ -12,13 +12,13 @@ from floqmpi.zone.symmetry.distance import Distance, Yardstick
 from floqmpi.zone.symmetry.lattice import Operation, cartesian, grown
 from floqmpi.zone.symmetry.magnetism import (
     EXCHANGE,
+    MOST_BANDS,
     kramers_splitting,
     magnetic_group,
     possible_rotations,
 )
 
-# Beyond these sizes the search takes over a few seconds, which nobody asked for.
-_MOST_BANDS, _MOST_BANDS_WITHOUT_ATOMS = 128, 64
+_MOST_BANDS_WITHOUT_ATOMS = MOST_BANDS // 2  # since every rotation of the lattice is tried
 
 
 class Advice(NamedTuple):
@@ -32,7 +32,7 @@ def advised_group(
     crystal: Crystal, fermi_energy: float, exact: list[Operation], allowed: Distance
 ) -> Advice | None:
     """A group beyond the exact one that keeps any magnetic order, within the allowed distance."""
-    if crystal.point_group is not None and crystal.bands <= _MOST_BANDS:
+    if crystal.point_group is not None and crystal.bands <= MOST_BANDS:
         advice = _from_atoms(crystal, fermi_energy, exact, allowed)
     elif crystal.degeneracy is not None and crystal.bands <= _MOST_BANDS_WITHOUT_ATOMS:
         advice = _from_lattice(crystal, fermi_energy, exact, allowed)

@@ -12,7 +12,7 @@ from floqmpi.model import checks
 from floqmpi.model.crystal import Crystal
 from floqmpi.zone.symmetry.distance import Distance, Yardstick
 from floqmpi.zone.symmetry.lattice import Operation, as_integers, grown
-from floqmpi.zone.symmetry.magnetism import magnetic_group, possible_rotations
+from floqmpi.zone.symmetry.magnetism import MOST_BANDS, magnetic_group, possible_rotations
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def declared_group(
     measure, wanted = Yardstick(crystal, fermi_energy), request.operations(crystal)
     reversal = Operation(np.eye(crystal.lattice.shape[1], dtype=int), reverses=True)
     is_atoms, magnetic = isinstance(request.generators, str), None
-    if is_atoms or crystal.degeneracy is not None:
+    if is_atoms or (crystal.degeneracy is not None and crystal.bands <= MOST_BANDS):
         magnetic = magnetic_group(crystal, fermi_energy, exact)
     if is_atoms and magnetic:
         wanted = [x for x in magnetic if not (x.reverses and request.time_reversal is False)]

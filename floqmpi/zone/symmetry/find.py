@@ -63,7 +63,7 @@ def find_group(
         level = _rough_level(states)
         key = repr(np.asarray(asked.generators).tolist()), asked.time_reversal, level
         declared = _latest(
-            crystal, "declared", key, lambda: declared_group(asked, crystal, level, exact)
+            crystal, f"declared {key}", None, lambda: declared_group(asked, crystal, level, exact)
         )
         group = _with_distance(kept(declared.operations), crystal, declared.distance, broadening)
         return _with_magnetism(group, declared)
@@ -72,9 +72,8 @@ def find_group(
         return group
     order = max([1, *(len(labels[0]) - 1 for labels, _ in tensors)])
     level, allowed = _rough_level(states), _allowed_distance(states, broadening, order)
-    advice = _latest(
-        crystal, "advice", (level, allowed), lambda: advised_group(crystal, level, exact, allowed)
-    )
+    name = f"advice {level} {allowed}"
+    advice = _latest(crystal, name, None, lambda: advised_group(crystal, level, exact, allowed))
     if advice is None:
         return group
     wider = kept(advice.operations)
@@ -120,6 +119,8 @@ def _with_magnetism(group: SymmetryGroup, declared: Declared) -> SymmetryGroup:
             "order. The others erase what depends on it, such as the Hall and Kerr response."
         )
         return replace(group, warnings=(*group.warnings, warning))
+    if any(each.reverses and (each.matrix == kept[0].matrix).all() for each in kept):
+        return group  # without spin-orbit coupling, the charge keeps time reversal itself
     note = (
         f"The model breaks time reversal as a magnet does. The {len(kept)} operations that are "
         f"used keep its order, {sum(x.reverses for x in kept)} of them with time reversal."

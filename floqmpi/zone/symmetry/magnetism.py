@@ -22,6 +22,9 @@ from floqmpi.zone.symmetry.lattice import TYPED, Operation, as_integers, grown, 
 EXCHANGE = 5e-3
 """The least splitting of Kramers pairs that counts, since fits leave up to a few meV."""
 
+MOST_BANDS = 128
+"""Beyond this size the search takes over a few seconds, so only `symmetry: atoms` makes it."""
+
 # The occupied states make a magnet, and a frozen window reaches an eV or so above them.
 _BELOW, _ABOVE = 3.0, 1.0
 _WINDOW = 2.0
@@ -67,25 +70,37 @@ def magnetic_group(
     rotations = possible_rotations(crystal)
     candidates = [*rotations, *(each._replace(reverses=True) for each in rotations)]
     group = grown(exact, candidates, lambda x: keeps_order(x, _MOST_CHANGE * odd))[0]
-    # k -> -k keeps or turns the odd part of any model, be it noise.
-    unit = np.eye(len(crystal.lattice))
-    on_k = (each.matrix[: len(unit), : len(unit)] for each in group)
-    has_order = any((each != unit).any() and (each != -unit).any() for each in on_k)
+    # k -> -k keeps or turns the odd part of any model, even if that part is noise.
+    has_order = any(not _maps_k_to(crystal, x, 1) and not _maps_k_to(crystal, x, -1) for x in group)
     error = Distance(*np.max(nearly_kept, axis=0))
     has_exchange = has_exchange and splitting > 3 * error.energy
     if not (has_exchange or has_order or odd > min(FITTED, 2 * error.elements + _ROUNDING)):
         return None
     # The operation that holds best shows the error of the fit. One that is far worse is broken.
-    best = min((measure.changes(each)[1] for each in group[1:]), default=0.0)
+    moving_k = (each for each in group if not _maps_k_to(crystal, each, 1))
+    best = min((measure.changes(each)[1] for each in moving_k), default=0.0)
     return grown(exact, group, lambda x: keeps_order(x, max(_LEAST_CHANGE * odd, 4 * best)))[0]
 
 
+def _maps_k_to(crystal: Crystal, operation: Operation, sign: int) -> bool:
+    """Whether the rotation takes each k to sign * k, as the mirror in a layer's own plane does."""
+    periodic = len(crystal.lattice)
+    return np.array_equal(operation.matrix[:periodic, :periodic], sign * np.eye(periodic))
+
+
 def kramers_splitting(crystal: Crystal, fermi_energy: float) -> float:
-    """The mean splitting of pairs of levels near the Fermi energy, where k and -k are one point."""
+    """How far the pairs of levels near the Fermi energy are split, where k and -k are one point.
+
+    It is the mean over those k, or the largest splitting at Gamma if that is less. Gamma lies on
+    the DFT mesh, whereas interpolation alone can split the pairs elsewhere by tens of meV.
+    """
     if crystal.bands % 2:
         return np.inf
     k = list(product((0, 0.5), repeat=len(crystal.lattice)))
-    pairs = crystal.energies(k).reshape(-1, 2) - fermi_energy
-    outside = np.maximum(pairs[:, 0] - _ABOVE, -_BELOW - pairs[:, 1])
-    reach = 0.0 if outside.min() <= 0 else outside.min() + _BELOW
-    return float(np.diff(pairs[outside <= reach]).mean())
+    pairs = crystal.energies(k).reshape(len(k), -1, 2) - fermi_energy
+    splitting = pairs[..., 1] - pairs[..., 0]
+    outside = np.maximum(pairs[..., 0] - _ABOVE, -_BELOW - pairs[..., 1])
+    is_near = outside <= (0.0 if outside.min() <= 0 else outside.min() + _BELOW)
+    # Degenerate orbitals of one spin look like pairs at Gamma, so at least four are taken there.
+    at_gamma = splitting[0, np.argsort(outside[0])[: max(4, is_near[0].sum())]]
+    return float(min(splitting[is_near].mean(), at_gamma.max()))
