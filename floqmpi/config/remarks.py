@@ -14,7 +14,7 @@ from floqmpi.config.wannier import WannierModel
 from floqmpi.errors import InputError
 from floqmpi.model import cuts
 from floqmpi.model.crystal import Crystal
-from floqmpi.model.wannier90.survey import WIDEST_SPLITTING, describe_filling, sampled_bands
+from floqmpi.model.wannier90.survey import describe_filling, has_kramers_pairs, sampled_bands
 from floqmpi.parsing.fields import naming
 from floqmpi.parsing.paths import PathSettings
 
@@ -102,10 +102,7 @@ def _splits_kramers_pairs(crystal: Crystal, strength: float) -> bool:
     if crystal.degeneracy is None or crystal.bands % 2 or crystal.bands > limits.BANDS:
         return False
     invariant_k = np.outer([0, 0.5], np.eye(len(crystal.lattice))[0])
-    clean, disordered = (
-        np.diff(each.energies(invariant_k))[:, ::2]
-        for each in (crystal, cuts.add_onsite(crystal, None, strength))
-    )
-    # The highest pairs of a fit are often split, so three quarters of them will do.
-    has_pairs = np.quantile(clean, 0.75) < WIDEST_SPLITTING
-    return bool(has_pairs and disordered.max() > clean.max() + _SPLIT_BY_DISORDER * strength + 1e-9)
+    levels = [x.energies(invariant_k) for x in (crystal, cuts.add_onsite(crystal, None, strength))]
+    clean, disordered = np.diff(levels)[..., ::2].max(axis=(1, 2))
+    is_split = disordered > clean + _SPLIT_BY_DISORDER * strength + 1e-9
+    return bool(is_split) and has_kramers_pairs(levels[0])

@@ -8,9 +8,9 @@ import numpy as np
 
 from floqmpi.model.crystal import Crystal
 
-# Wannier functions of one atom, and Kramers partners above all, lie up to a few tenths of an
-# angstrom apart. The shortest bond, that of H2, is 0.74 angstrom.
-_FITTED_RADIUS = 0.3
+FITTED_RADIUS = 0.3
+"""In angstrom: how far apart the Wannier functions of one atom lie. The bond of H2 is 0.74."""
+
 _FITTED_FRACTION, _EXACT_FRACTION = 0.1, 1e-3  # of the original cell's shortest lattice vector
 
 
@@ -20,7 +20,7 @@ def site_radius(crystal: Crystal) -> float:
     length = float(np.linalg.norm(lattice, axis=1).min())
     if crystal.degeneracy is None:
         return _EXACT_FRACTION * length
-    return min(_FITTED_RADIUS, _FITTED_FRACTION * length)
+    return min(FITTED_RADIUS, _FITTED_FRACTION * length)
 
 
 def sites(crystal: Crystal) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hr_files import p_shell, write_run
+from hr_files import PAULI, p_shell, write_run
 from runs import run
 
 import floqmpi
@@ -177,3 +177,26 @@ def test_the_note_on_the_filled_bands_needs_a_fermi_energy(tmp_path):
     config = SUM | {"model": {"wannier90": spinor_layer(tmp_path, 0)}, "mesh": [4, 4]}
     assert "are filled" in load(config).notes[-1]
     assert not any("are filled" in note for note in load(config | {"filling": 2}).notes)
+
+
+@pytest.mark.parametrize("win", ["spinors = true", ""])
+@pytest.mark.parametrize("apart", [0.001, 0.04, 0.2])
+def test_rebuilt_shifts_keep_kramers_pairs(tmp_path, apart, win):
+    """On a 3x3 mesh, the bonds from a corner of the cell to its middle are equal at 1.5 cells."""
+    rng, lattice = np.random.default_rng(0), np.diag([3.0, 3.0, 20.0])
+    quaternions = np.array([np.eye(2), *(1j * PAULI)])  # real sums of these keep time reversal
+    cells = [(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1)]
+    half = {x: sum(map(np.kron, rng.normal(0, 0.2, (4, 2, 2)), quaternions)) for x in cells}
+    exact, blocks = np.repeat([[0, 0, 0], [1.5, 1.5, 0]], 2, axis=0), {}
+    for i, j, _ in cells:
+        bonds = np.linalg.norm([i, j, 0] @ lattice + exact - exact[:, None], axis=-1)
+        blocks[i, j, 0] = (half[i, j, 0] + half[-i, -j, 0].conj().T) * np.exp(-bonds / 2)
+    fitted = exact + np.outer([1, -1, -1, 1], [0.3, 0.4, 0]) * apart
+    expected, found = (
+        floqmpi.read_wannier90(write_run(tmp_path / seed, blocks, lattice, centres, win=win))
+        for seed, centres in [("exact", exact), ("fitted", fitted)]
+    )
+    k = [[0.5, 0, 0], [0.5, 0.5, 0], [0.1, 0.27, 0]]
+    assert abs(expected.cells).max() == 2
+    assert np.diff(found.energies(k[:2]))[:, ::2].max() < 1e-5
+    np.testing.assert_allclose(found.energies(k), expected.energies(k), atol=1e-12)

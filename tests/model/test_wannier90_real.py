@@ -56,5 +56,15 @@ def test_the_default_degeneracy_covers_the_top_of_the_valence_band(name, top):
 
 def test_gaas_is_no_magnet_although_interpolation_splits_its_kramers_pairs():
     crystal = replace(read_wannier90(FOLDER / "GaAs/GaAs_sym_tb.dat"), spinors=True)
-    assert np.diff(crystal.energies([[0.5, 0, 0]]))[:, ::2].max() > 0.02
+    assert np.diff(crystal.energies([[0.5, 0, 0]]))[:, ::2].max() > 0.005
     assert magnetic_group(crystal, 3.25, generated([], 3)) is None
+
+
+def test_the_shifts_of_gaas_keep_its_kramers_pairs_at_l():
+    """Its spin partners lie 0.001 angstrom apart. If that chose their bonds, they split by 0.13 eV.
+
+    Without any shifts, the fit's own error splits pairs by up to 9 meV.
+    """
+    k = np.vstack([np.eye(3), np.ones(3)]) / 2
+    levels = read_wannier90(FOLDER / "GaAs/GaAs_sym_tb.dat").energies(k)
+    assert np.diff(levels)[:, ::2].max() < 0.01

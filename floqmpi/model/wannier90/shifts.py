@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from floqmpi.errors import InputError
+from floqmpi.model.sites import FITTED_RADIUS
 from floqmpi.model.wannier90 import wsvec
 from floqmpi.model.wannier90.blocks import Moves
 from floqmpi.model.wannier90.centres import is_translated
 from floqmpi.model.wannier90.lines import fortran_number
 from floqmpi.model.wannier90.run import Run
+from floqmpi.model.wannier90.survey import has_kramers_pairs
 
 _TIE = 1e-5  # angstrom: Wannier90's default for ws_distance_tol
+_WIDEST_TIE = 0.02  # angstrom: well below the differences between a crystal's distinct bonds
 _LONGER = 0.1  # angstrom
 
 
@@ -81,8 +84,12 @@ def _rebuilt(run: Run, centres: np.ndarray | None, why: str, wanted: bool | None
             f"{why}, so the Wigner-Seitz shifts of the {run.grid_label} mesh are rebuilt from the "
             "centres. use_ws_distance: false reads the file as it stands."
         )
-        tie = fortran_number(run.win.text("ws_distance_tol")) or _TIE
-        return supercell.moves(cells, centres, abs(tie))
+        tie = abs(fortran_number(run.win.text("ws_distance_tol")) or _TIE)
+        levels_at_gamma = np.linalg.eigvalsh(run.matrices.hamiltonian.sum(axis=0))
+        if run.win.flag("spinors") or has_kramers_pairs(levels_at_gamma):
+            centres, error = _shared_centres(centres, supercell.lattice)
+            tie = max(tie, min(error, _WIDEST_TIE))
+        return supercell.moves(cells, centres, tie)
     if wanted:
         raise InputError(
             f"use_ws_distance: {why[0].lower()}{why[1:]}, and the shifts can be rebuilt only with "
@@ -96,6 +103,24 @@ def _rebuilt(run: Run, centres: np.ndarray | None, why: str, wanted: bool | None
     else:
         run.notes.append(f"{why}, and the vectors R are used as they stand.")
     return None
+
+
+def _shared_centres(centres: np.ndarray, lattice: np.ndarray) -> tuple[np.ndarray, float]:
+    """The centres with each spin partner moved to their mean, and the error of the centres.
+
+    Time reversal gives both partners one centre, so their distance is an error of the fit. If it
+    decided between bonds of equal length, the two would get different shifts. That splits the
+    Kramers pairs of GaAs by up to 0.13 eV between the points of its DFT mesh.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    offsets = centres - centres[:, None]
+    offsets -= np.rint(offsets @ np.linalg.inv(lattice)) @ lattice
+    distances = np.linalg.norm(offsets, axis=-1)
+    to_nearest = np.sort(distances)[:, 1:2]
+    error = min(2 * to_nearest[to_nearest < FITTED_RADIUS].max(initial=0), FITTED_RADIUS)
+    site = connected_components(distances <= error, directed=False)[1]
+    return centres + offsets.mean(axis=1, where=(site == site[:, None])[..., None]), float(error)
 
 
 def _are_shortest(run: Run, centres: np.ndarray, moves: Moves, axes: np.ndarray) -> bool:

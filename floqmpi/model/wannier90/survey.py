@@ -39,6 +39,16 @@ def choose_degeneracy(cells: np.ndarray, hamiltonian: Any) -> tuple[float, str |
     )
 
 
+def has_kramers_pairs(levels: np.ndarray) -> bool:
+    """Whether the ascending levels (..., N_b), at k that time reversal keeps, come in pairs.
+
+    The highest pairs of a fit are often split, so three quarters of them will do.
+    """
+    if levels.shape[-1] % 2:
+        return False
+    return bool(np.quantile(np.diff(levels)[..., ::2], 0.75) < WIDEST_SPLITTING)
+
+
 def describe_filling(crystal: Crystal, fermi_energy: float) -> str:
     """A note on where the Fermi energy lies, since the zero of a file's energies is arbitrary."""
     bands = sampled_bands(crystal.cells, crystal.hamiltonian)
