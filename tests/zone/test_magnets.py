@@ -143,3 +143,31 @@ def test_no_group_is_advised_that_forbids_what_is_asked_for(tmp_path):
 def test_a_declared_group_that_erases_the_order_earns_a_warning(tmp_path, request_):
     crystal = floqmpi.read_wannier90(cubic(tmp_path, p_shell(0.02, (0, 0, 1)), win=""))
     assert "Hall" in group_of(crystal, request_).warnings[-1]
+
+
+@pytest.mark.parametrize("has_atoms", [True, False])
+@pytest.mark.parametrize(("exchange", "noise"), [(1, 3e-4), (1, 1e-3), (0.05, 1e-4)])
+def test_a_rough_fit_of_a_magnet_is_known_by_its_spin_orbit_coupling(
+    tmp_path, exchange, noise, has_atoms
+):
+    """The error of the fit hides the odd part's symmetry, and no file says that there is spin."""
+    blocks = with_noise(p_shell(0.02, (0, 0, exchange)), noise)
+    crystal = floqmpi.read_wannier90(cubic(tmp_path, blocks, "", has_atoms))
+    states = States(floqmpi.Floquet(crystal, fermi_energy=0.3))
+    assert "time_reversal" not in "".join(find_group(states, True, 0.5).notes)
+    assert "Hall" in group_of(crystal, Symmetry(time_reversal=True)).warnings[-1]
+    if has_atoms:
+        group = group_of(crystal)
+        signs = np.linalg.det(group.rotations) * np.where(group.reverses, -1, 1)
+        np.testing.assert_allclose(signs * group.rotations[:, 2, 2], 1)
+
+
+def test_complex_orbitals_without_spin_make_no_magnet(tmp_path):
+    """p orbitals with the angular momenta 1, -1 and 0, and an s orbital."""
+    turn = np.eye(4, dtype=complex)
+    turn[:2, :2] = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)
+    real = {cell: np.pad(h[::2, ::2], (0, 1)) for cell, h in p_shell(0).items()}
+    for cell, h in real.items():
+        h[3, 3] = -(0.2 ** np.dot(cell, cell))
+    blocks = with_noise({cell: turn @ h @ turn.conj().T for cell, h in real.items()}, 2e-3)
+    assert len(group_of(floqmpi.read_wannier90(cubic(tmp_path, blocks, ""))).rotations) == 96

@@ -13,6 +13,7 @@ from floqmpi.zone.symmetry.lattice import Operation, cartesian, grown
 from floqmpi.zone.symmetry.magnetism import (
     EXCHANGE,
     MOST_BANDS,
+    has_spinors,
     kramers_splitting,
     magnetic_group,
     possible_rotations,
@@ -45,7 +46,7 @@ def _from_atoms(
     crystal: Crystal, fermi_energy: float, exact: list[Operation], allowed: Distance
 ) -> Advice | None:
     request, measure = Symmetry("atoms"), Yardstick(crystal, fermi_energy)
-    if not crystal.spinors or kramers_splitting(crystal, fermi_energy) < EXCHANGE:
+    if not has_spinors(crystal) or kramers_splitting(crystal, fermi_energy) < EXCHANGE:
         # Most fits fail on the generators, which spares the search for a magnetic group.
         for each in grown(exact, request.operations(crystal), lambda _: True)[1]:
             options = each, each._replace(reverses=True)

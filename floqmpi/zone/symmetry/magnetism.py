@@ -16,6 +16,8 @@ from itertools import product
 import numpy as np
 
 from floqmpi.model.crystal import Crystal
+from floqmpi.model.sites import sites
+from floqmpi.model.sparse import SparseBlocks
 from floqmpi.zone.symmetry.distance import FITTED, Distance, Yardstick
 from floqmpi.zone.symmetry.lattice import TYPED, Operation, as_integers, grown, holohedry
 
@@ -34,6 +36,8 @@ _ROUNDING, _WITH_KRAMERS_PAIRS = 1e-4, 2e-3
 # By how much of itself a symmetry may change the odd part: always, and at most. A quarter turn
 # changes it by that much if the magnetisation is 2 or 10 degrees off its axis.
 _LEAST_CHANGE, _MOST_CHANGE = 0.05, 0.25
+# The least spin-orbit coupling that counts: in eV, and in units of the largest imaginary hopping.
+_SPIN_ORBIT, _ABOVE_HOPPINGS = 1e-3, 3
 
 
 def possible_rotations(crystal: Crystal) -> list[Operation]:
@@ -55,7 +59,7 @@ def magnetic_group(
     dimension, measure = crystal.lattice.shape[1], Yardstick(crystal, fermi_energy, _WINDOW)
     reversal = Operation(np.eye(dimension, dtype=int), reverses=True)
     splitting, odd = kramers_splitting(crystal, fermi_energy), measure(reversal).elements
-    has_exchange = crystal.spinors and splitting > EXCHANGE
+    has_exchange = splitting > EXCHANGE and has_spinors(crystal)
     if not has_exchange and odd < (_ROUNDING if splitting > EXCHANGE else _WITH_KRAMERS_PAIRS):
         return None
     nearly_kept = [Distance(0.0, 0.0)]  # by how much each rotation misses: the error of the fit
@@ -86,6 +90,25 @@ def _maps_k_to(crystal: Crystal, operation: Operation, sign: int) -> bool:
     """Whether the rotation takes each k to sign * k, as the mirror in a layer's own plane does."""
     periodic = len(crystal.lattice)
     return np.array_equal(operation.matrix[:periodic, :periodic], sign * np.eye(periodic))
+
+
+def has_spinors(crystal: Crystal) -> bool:
+    """Whether the files say so, or the model has an on-site spin-orbit coupling.
+
+    Wannier functions without spin are real, and so is their H. The term L.S is imaginary between
+    the orbitals of one site, whereas complex phases or noise would show in the hoppings too.
+    """
+    if crystal.spinors or crystal.bands % 2:
+        return crystal.spinors
+    blocks, (site, cell_in_site) = SparseBlocks.of(crystal.hamiltonian), sites(crystal)
+    i, j = np.divmod(blocks.places, blocks.size)
+    is_one_site, own_cell = site[i] == site[j], cell_in_site[i] - cell_in_site[j]
+    onsite = hopping = 0.0
+    for cell, values in zip(crystal.cells, blocks.values, strict=True):
+        is_onsite = is_one_site & (own_cell == cell).all(axis=1)
+        onsite = abs(values[is_onsite].imag).max(initial=onsite)
+        hopping = abs(values[~is_onsite].imag).max(initial=hopping)
+    return bool(onsite > max(_SPIN_ORBIT, _ABOVE_HOPPINGS * hopping))
 
 
 def kramers_splitting(crystal: Crystal, fermi_energy: float) -> float:
