@@ -49,6 +49,7 @@ def test_a_driven_pair_with_position_matrices_responds_as_the_sum_of_its_spins()
         {"wins": ("spin = up", "spin = down")},
         {"seeds": ("FeUP", "FeDOWN"), "wins": ("", "spin : down")},
         {"seeds": ("up/fe", "dw/fe"), "wins": ("", "spin = down")},
+        {"seeds": ("fe_majority", "fe_minority"), "wins": ("", "spin = down")},
         {"seeds": ("wannier90.up", "wannier90.dn")},
         {"seeds": ("wannier90.1", "wannier90.2")},
         {"seeds": ("WF1", "WF2")},
@@ -81,11 +82,19 @@ def test_names_alone_earn_a_warning_and_change_nothing(tmp_path):
 
 
 def test_a_win_that_names_a_spin_earns_that_warning_too(tmp_path):
-    _, down = write_pair(tmp_path, ("a", "b"), ("", "spin = down"))
+    """Spin up is Wannier90's default, so only the other run's .win tells of it."""
+    up, down = write_pair(tmp_path, ("a", "b"), ("", "spin = down"))
+    for file in (up, down):
+        (warning,) = load(SUM | {"model": {"wannier90": file}, "units": {"spin": 2}}).warnings
+        assert "twice" in warning
+        assert f"[{up}, {down}]" in warning
+    up.unlink()
     assert "twice" in load(SUM | {"model": {"wannier90": down}, "units": {"spin": 2}}).warnings[0]
 
 
-@pytest.mark.parametrize("seeds", [("x0.1", "x0.2"), ("run_1", "run_2"), ("setup", "other")])
+@pytest.mark.parametrize(
+    "seeds", [("x0.1", "x0.2"), ("run_1", "run_2"), ("setup", "other"), ("WF1", "other")]
+)
 def test_other_neighbours_are_no_spins(tmp_path, seeds):
     first, _ = write_pair(tmp_path, seeds)
     assert load(SUM | {"model": {"wannier90": first}, "units": {"spin": 2}}).warnings == ()

@@ -17,7 +17,7 @@ import numpy as np
 from floqmpi.errors import InputError
 from floqmpi.model.sparse import SparseBlocks
 from floqmpi.model.wannier90.layers import Model
-from floqmpi.model.wannier90.run import beside
+from floqmpi.model.wannier90.run import beside, lattices_differ
 from floqmpi.model.wannier90.win import Win
 
 # A pattern finds the part of a name that tells the spin. Beside it are that part's spellings for
@@ -26,14 +26,15 @@ _NAMES_OF_CODES = (
     (r"(?<=^wannier90\.)(up|dn)(?=_)", ["up"], ["dn"]),  # VASP 5
     (r"(?<=^wannier90\.)[12](?=_)", ["1"], ["2"]),  # VASP 6
     (r"(?<=\.dat)(up|dn)", ["up"], ["dn"]),  # WIEN2k
-    (r"(?<=^WF)[12](?=_)", ["1"], ["2"]),  # FLEUR
     (r"(?<=\.dat_)[01](?!\d)", ["0"], ["1"]),  # PAOFLOW
 )
+_NAMES_OF_FLEUR = (r"(?<=^WF)[12](?=_)", ["1"], ["2"])  # whose WF1 alone is of a non-magnetic run
 # Quantum ESPRESSO leaves the names to the user. These may also mean something else, such as the two
 # states of a ferroelectric.
 _NAMES_OF_USERS = (
     (r"(?i)(up|dn|down|dwn|dw)(?![a-z])", ["up"], ["dn", "down", "dw", "dwn"]),
     (r"(?i)(?<=[._-])[ud](?=[._])", ["u"], ["d"]),
+    (r"(?i)(?<![a-z])(maj|min)(?=ority|[^a-z]|$)", ["maj"], ["min"]),
     (r"(?i)(?:(?<=spin)|(?<=spin[._-])|(?<=\D\.))[12](?![\d.])", ["1"], ["2"]),
 )
 
@@ -46,7 +47,7 @@ class SpinChannel(NamedTuple):
     pair
         The files of spin up and of spin down, if the other one was found.
     is_certain
-        Both .win files name their spins, or the names are those that a code gives them.
+        The names are those that a code gives the spins, or a .win confirms what they suggest.
     """
 
     pair: tuple[Path, Path] | None
@@ -58,14 +59,32 @@ def spin_channel(path: Path) -> SpinChannel | None:
     win = _win(path)
     if win.flag("spinors"):
         return None
-    if pair := next(_pairs(path, _NAMES_OF_CODES), None):
+    if pair := next(_pairs(path, (*_NAMES_OF_CODES, _NAMES_OF_FLEUR)), None):
         return SpinChannel(pair, is_certain=True)
     if pair := next(_pairs(path, _NAMES_OF_USERS), None):
         # Wannier90's default is spin = up.
         up, down = (_win(each).text("spin") for each in pair)
         return SpinChannel(pair, is_certain="down" in down and "down" not in up)
+    if pair := _pair_by_win(path, win):
+        return SpinChannel(pair, is_certain=False)
     is_named = any(re.search(pattern, path.name) for pattern, _, _ in _NAMES_OF_CODES)
     return SpinChannel(None, is_certain=False) if is_named or win.text("spin") else None
+
+
+def _pair_by_win(path: Path, win: Win) -> tuple[Path, Path] | None:
+    """The files (up, down) under any names, if a .win of the same lattice has the other spin."""
+    if win.path is None or not win.path.name.endswith(".win"):
+        return None
+    ending, is_down = path.name.removeprefix(win.path.stem), "down" in win.text("spin")
+    for each in sorted(path.parent.glob("*.win")):
+        other = each.with_name(each.stem + ending)
+        if not other.is_file() or ("down" in (its := _win(other)).text("spin")) == is_down:
+            continue
+        with suppress(InputError):
+            a, b = win.lattice(), its.lattice()
+            if a is not None and b is not None and not lattices_differ(a, b):
+                return (other, path) if is_down else (path, other)
+    return None
 
 
 def _win(path: Path) -> Win:
