@@ -17,24 +17,25 @@ from floqmpi.model.crystal import Crystal
 from floqmpi.model.wannier90.survey import describe_filling, has_kramers_pairs, sampled_bands
 from floqmpi.parsing.fields import naming
 from floqmpi.parsing.paths import PathSettings
+from floqmpi.parsing.special_points import recognise
+from floqmpi.spelling import match
 
 _SPLIT_BY_DISORDER = 0.02  # of its strength: above the splitting that a fit has anyway
+_NEEDS_LATTICE = (
+    "needs the lattice, which an _hr.dat lacks. Give model.lattice or the run's .win, or write "
+    "the point in reduced coordinates"
+)
 
 
 def check_against_model(settings: Settings, source: Source) -> None:
     """Refuse k-points and fillings that would be misread for this model."""
-    for observable, asked in settings.asked.items():
-        if not isinstance(asked, PathSettings):
-            continue
-        if not source.has_lattice and asked.lattice_names:
-            raise InputError(
-                f"{observable.key}.path: the named k-point {asked.lattice_names[0]} needs the "
-                "lattice, which an _hr.dat lacks. Give model.lattice or the run's .win, or write "
-                "the point in reduced coordinates"
-            )
+    for key, asked in _paths(settings):
+        for name in () if source.has_lattice else asked.lattice_names:
+            if not _may_be_point_of_cube(name, source.original()):
+                raise InputError(f"{key}: the named k-point {name} {_NEEDS_LATTICE}")
         if source.vacuum_axis in (0, 1) and any(len(k) == 3 for k in asked.written):
             raise InputError(
-                f"{observable.key}.path: this layer's vacuum is not along the third lattice "
+                f"{key}: this layer's vacuum is not along the third lattice "
                 "vector, so give each k two entries, for the two vectors within the layer"
             )
     if settings.bulk_filling:
@@ -58,6 +59,12 @@ def notes(settings: Settings, source: Source) -> Iterator[str]:
 def warnings(settings: Settings, source: Source) -> Iterator[str]:
     """Why the model may be wrong, or the config not mean what its author did."""
     yield from source.warnings
+    for key, asked in _paths(settings):
+        if asked.lattice_names and not source.has_lattice:
+            yield (
+                f"{key}: the named k-points are placed as in a square or simple cubic lattice. In "
+                f"any other, {asked.lattice_names[0]} {_NEEDS_LATTICE}."
+            )
     if settings.filling and (slip := _filling_slip(settings, source)):
         yield slip
     disorder = settings.model.disorder
@@ -66,6 +73,20 @@ def warnings(settings: Settings, source: Source) -> Iterator[str]:
             "model.disorder: some Kramers partners are too far apart to share a site, so the "
             "disorder splits them and breaks time reversal. Give both the same `centres`."
         )
+
+
+def _paths(settings: Settings) -> list[tuple[str, PathSettings]]:
+    """Each path through the zone, with its key."""
+    asked = settings.asked.items()
+    return [(f"{x.key}.path", value) for x, value in asked if isinstance(value, PathSettings)]
+
+
+def _may_be_point_of_cube(name: str, crystal: Crystal) -> bool:
+    """Whether a cube has this k-point, and the vectors R have the mirrors of orthogonal axes."""
+    cells = set(map(tuple, crystal.cells.tolist()))
+    mirrors = 1 - 2 * np.eye(len(crystal.lattice), dtype=int)
+    has_mirrors = all(set(map(tuple, (crystal.cells * x).tolist())) == cells for x in mirrors)
+    return has_mirrors and bool(match(name, recognise(crystal.lattice)[1]))
 
 
 def _filling_slip(settings: Settings, source: Source) -> str | None:

@@ -5,7 +5,8 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 from ase import lattice as bravais
-from hr_files import p_shell, write_run
+from hr_files import energies, p_shell, write_run
+from runs import run
 from scipy.spatial.transform import Rotation
 
 import floqmpi
@@ -195,3 +196,17 @@ def test_names_need_a_lattice(tmp_path):
         load({"model": model, "bands": "G-K"})
     assert load({"model": model, "bands": {"path": "G-K", "points": {"K": [0.3, 0.3, 0]}}})
     assert load({"model": model | {"lattice": (1 - np.eye(3)).tolist()}, "bands": "G-K"})
+
+
+def test_without_a_lattice_only_what_may_be_a_cube_gets_its_names(tmp_path):
+    blocks = p_shell(0.1)
+    config = {"model": {"wannier90": write_run(tmp_path / "cube", blocks)}}
+    config["bands"] = {"path": "X-R", "num": 2}
+    result = run(config)
+    expected = energies(blocks, [[0.5, 0, 0], [0.5, 0.5, 0.5]])
+    np.testing.assert_allclose(result["bands/quasienergy"], expected, atol=1e-5)
+    assert "X needs the lattice" in result.attrs["warnings"]
+
+    fcc = {cell: -np.eye(1) for cell in blocks if abs(sum(cell)) < 2}
+    with pytest.raises(InputError, match="named k-point X needs the lattice"):
+        load(config | {"model": {"wannier90": write_run(tmp_path / "fcc", fcc)}})
