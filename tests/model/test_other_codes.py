@@ -171,11 +171,19 @@ def test_a_driven_layer_responds_alike_with_its_vacuum_along_any_vector(tmp_path
 
 
 @pytest.mark.parametrize("scale", [1, 0.002], ids=["eV", "meV"])
-@pytest.mark.parametrize("layer", [None, True])
-def test_the_vacuum_is_found_even_where_all_hoppings_are_weak(tmp_path, layer, scale):
-    found = read_run(turned_layer(tmp_path, (2, 0, 1), scale), layer=layer)
+def test_the_vacuum_is_found_even_where_all_hoppings_are_weak(tmp_path, scale):
+    assert read_run(turned_layer(tmp_path, (0, 1, 2), scale), layer=None).vacuum_axis == 2
+    found = read_run(turned_layer(tmp_path, (2, 0, 1), scale), layer=True)
     np.testing.assert_allclose(found.crystal.lattice, [[0, 3, 0], [0, 0, 3.5]])
     np.testing.assert_allclose(found.crystal.centres[:, 0], [0.2, -0.3])
+
+
+def test_mesh_auto_drops_no_other_vector_than_the_third_unasked(tmp_path):
+    config = {"model": {"wannier90": turned_layer(tmp_path, (0, 2, 1))}, "mesh": "auto"}
+    config |= {"broadening": 0.3, "responses": {"r": {"probes": ["w"], "omega": [1.0]}}}
+    found = load(config)
+    assert len(found.points()[0].crystal.lattice) == 3
+    assert any("second lattice vector; `layer: true`" in note for note in found.notes)
 
 
 def test_a_moire_cell_is_not_taken_for_a_vacuum(tmp_path):

@@ -67,7 +67,7 @@ def as_layer(
     Parameters
     ----------
     wanted
-        None lets the vacuum and the hoppings decide.
+        None makes it a layer if a vacuum lies along the third vector, and nothing hops across.
     flat_axis
         The lattice vector that the files or the user gave as zero, if there is one.
     notes
@@ -80,8 +80,11 @@ def as_layer(
     if flat_axis is not None:
         best, wanted = stackings[flat_axis]._replace(coupling=0.0), True
     vector = f"{ORDINALS[best.axis]} lattice vector"
-    if wanted is None and (wanted := best.has_vacuum and best.coupling < _NO_COUPLING):
-        notes.append(f"Nothing hops along the {vector}; `layer: false` keeps it.")
+    if wanted is None and best.has_vacuum and best.coupling < _NO_COUPLING:
+        # Along another vector, a layer would renumber the entries of k, a cut and a supercell.
+        wanted = best.axis == 2
+        choice = "`layer: false` keeps it" if wanted else "`layer: true` gives sheet values"
+        notes.append(f"Nothing hops along the {vector}; {choice}.")
     centres = model.centres
     for each in stackings:
         is_single_cell = each.has_vacuum and not model.cells[:, each.axis].any()
