@@ -99,7 +99,7 @@ def _filling_slip(settings: Settings, source: Source) -> str | None:
     states, copies = filling / settings.units.spin, crystal.bands / bands
     if cut and len(cut.cells.values) > 1:
         cause = "one number cannot suit all widths"
-    elif states < bands < crystal.bands and not _is_insulating(source.original(), states / copies):
+    elif states < bands < crystal.bands and not _fits_only_large_cell(source, states, copies):
         cause = f"{filling:g} is only {filling / copies:.3g} for each original cell"
     else:
         return None
@@ -110,12 +110,21 @@ def _filling_slip(settings: Settings, source: Source) -> str | None:
     )
 
 
-def _is_insulating(crystal: Crystal, filled: float) -> bool:
-    """Whether a sample of k shows a gap above so many bands."""
+def _fits_only_large_cell(source: Source, states: float, copies: float) -> bool:
+    """Whether so many states end at a far wider gap if all copies share them than if each has them.
+
+    A narrow gap, as spin-orbit coupling opens among the empty bands of MoS2, is an accident.
+    """
+    original = source.original()
+    return _gap(original, states) < _gap(original, states / copies) / 4
+
+
+def _gap(crystal: Crystal, filled: float) -> float:
+    """The gap above so many bands in a sample of k; 0 if there is none, or it is not known."""
     if filled % 1 or crystal.tilings or crystal.bands > limits.BANDS:
-        return False
+        return 0.0
     energies = np.array(list(islice(sampled_bands(crystal.cells, crystal.hamiltonian), 64)))
-    return bool(energies[:, int(filled) - 1].max() < energies[:, int(filled)].min())
+    return max(0.0, energies[:, int(filled)].min() - energies[:, int(filled) - 1].max())
 
 
 def _splits_kramers_pairs(crystal: Crystal, strength: float) -> bool:

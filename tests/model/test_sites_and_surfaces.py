@@ -200,3 +200,12 @@ def test_rebuilt_shifts_keep_kramers_pairs(tmp_path, apart, win):
     assert abs(expected.cells).max() == 2
     assert np.diff(found.energies(k[:2]))[:, ::2].max() < 1e-5
     np.testing.assert_allclose(found.energies(k), expected.energies(k), atol=1e-12)
+
+
+@pytest.mark.parametrize(("filling", "is_slip"), [(2, True), (4, False)])
+def test_a_filling_that_ends_at_a_gap_either_way_earns_that_warning(filling, is_slip):
+    """The gaps lie above one and two bands, as above the s and the p bands of GaAs."""
+    hoppings = [[i, i, cell, -0.2] for i in range(5) for cell in ([1, 0], [0, 1])]
+    model = {"lattice": np.eye(2).tolist(), "orbitals": [[0, 0]] * 5, "hoppings": hoppings}
+    model |= {"onsite": [-9, -3, 3, 3.1, 3.2], "cut": {"along": 1, "cells": 2}}
+    assert bool(load(SUM | {"model": model, "filling": filling}).warnings) == is_slip
