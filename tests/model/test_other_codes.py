@@ -45,8 +45,9 @@ def test_paoflows_block_has_the_dft_bands_on_its_mesh(tmp_path, mesh, lattice, t
     np.testing.assert_allclose(found.crystal.energies(K), energies(block, K), atol=1e-4)
 
 
-def test_shifts_on_paoflows_true_mesh_improve_the_bands_between_its_points(tmp_path):
-    exact, block, centres, k = paoflow((4, 4, 4), HEXAGONAL)
+@pytest.mark.parametrize("mesh", [(4, 4, 4), (5, 5, 5), (5, 5, 1)])
+def test_shifts_on_paoflows_true_mesh_improve_the_bands_between_its_points(tmp_path, mesh):
+    exact, block, centres, k = paoflow(mesh, HEXAGONAL)
     path = write_run(tmp_path / "x", block, HEXAGONAL, centres, title="PAOFLOW Generated")
     plain, shifted = (read_run(path, use_ws_distance=x).crystal for x in (None, True))
     np.testing.assert_allclose(shifted.energies(k), energies(exact, k), atol=1e-4)

@@ -162,6 +162,7 @@ def test_a_rough_fit_of_a_magnet_is_known_by_its_spin_orbit_coupling(
         np.testing.assert_allclose(signs * group.rotations[:, 2, 2], 1)
 
 
+@pytest.mark.filterwarnings("ignore:The hoppings do not decay")  # only noise couples s and p
 def test_complex_orbitals_without_spin_make_no_magnet(tmp_path):
     """p orbitals with the angular momenta 1, -1 and 0, and an s orbital."""
     turn = np.eye(4, dtype=complex)

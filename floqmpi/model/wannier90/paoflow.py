@@ -15,6 +15,10 @@ from floqmpi.model.wannier90.matrices import Matrices
 _ROUNDING = 1.5e-6  # eV: the last of six decimals
 
 
+def has_paoflows_title(matrices: Matrices) -> bool:
+    return "paoflow" in matrices.title.lower()
+
+
 def block_mesh(matrices: Matrices, is_wannier90s: bool) -> np.ndarray | None:
     """The DFT mesh (3,) if the file is such a block with an even mesh along some axis, else None.
 
@@ -22,7 +26,7 @@ def block_mesh(matrices: Matrices, is_wannier90s: bool) -> np.ndarray | None:
     count the cells which share an element. Without PAOFLOW's title, equal faces tell the layout,
     unless the file `is_wannier90s`: symmetry can make the faces of an odd mesh equal too.
     """
-    cells, has_title = matrices.cells, "paoflow" in matrices.title.lower()
+    cells, has_title = matrices.cells, has_paoflows_title(matrices)
     if is_wannier90s and not has_title:
         return None
     lengths = np.ptp(cells, axis=0) + 1

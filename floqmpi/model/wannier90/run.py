@@ -13,7 +13,7 @@ from floqmpi.errors import InputError
 from floqmpi.model import checks
 from floqmpi.model.wannier90.layers import ORDINALS
 from floqmpi.model.wannier90.matrices import add_r, read_matrices
-from floqmpi.model.wannier90.paoflow import block_mesh
+from floqmpi.model.wannier90.paoflow import block_mesh, has_paoflows_title
 from floqmpi.model.wannier90.sparse_hr import is_sparse, read_sparse
 from floqmpi.model.wannier90.supercell import Supercell, possible_grids
 from floqmpi.model.wannier90.win import Atoms, Win, read_xyz
@@ -159,6 +159,7 @@ class Run:
             return
         options = [Supercell(lattice, grid) for grid in self.grids]
         fitting = [each for each in options if each.has_as_wigner_seitz(cells)]
+        lengths = np.ptp(cells, axis=0) + 1
         # One cell alone is rather a model made by hand than a run at Gamma.
         if fitting and (len(cells) > 1 or stated is not None):
             self.supercell = min(fitting, key=lambda each: bool(np.any(each.grid != stated)))
@@ -168,6 +169,10 @@ class Run:
                     f"{self.name('.win')} has another mp_grid than the {self.grid_label} of "
                     f"{self.path.name}; is it of another run?"
                 )
+        elif 1 < len(cells) == lengths.prod() and has_paoflows_title(self.matrices) and options:
+            # The block of an odd mesh, which is a Wigner-Seitz cell only on orthogonal axes.
+            self.block_mesh = lengths
+            self.supercell, self.is_folded = Supercell(lattice, lengths), True
         elif options and self.matrices.degeneracies.max() > 1:
             self.warnings.append(
                 f"The vectors R of {self.path.name} are no Wigner-Seitz cell of this lattice. "
