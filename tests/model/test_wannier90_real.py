@@ -68,3 +68,16 @@ def test_the_shifts_of_gaas_keep_its_kramers_pairs_at_l():
     k = np.vstack([np.eye(3), np.ones(3)]) / 2
     levels = read_wannier90(FOLDER / "GaAs/GaAs_sym_tb.dat").energies(k)
     assert np.diff(levels)[:, ::2].max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "fermi_energy"),
+    [
+        ("hBN/hBN_tb.dat", {"layer": True}, -1.5),  # whose G misses every rotation by over 20%
+        ("hBN/hBN_tb.dat", {"layer": True, "position_matrix": False}, -0.5),
+        ("Si/silicon_hr.dat", {"use_ws_distance": False}, 3.25),  # which misses T by 0.03%
+    ],
+)
+def test_neither_a_rough_nor_a_very_good_fit_is_a_magnet(name, options, fermi_energy):
+    crystal = read_wannier90(FOLDER / name, **options)
+    assert magnetic_group(crystal, fermi_energy, generated([], 3)) is None

@@ -30,9 +30,10 @@ MOST_BANDS = 128
 # The occupied states make a magnet, and a frozen window reaches an eV or so above them.
 _BELOW, _ABOVE = 3.0, 1.0
 _WINDOW = 2.0
-# The odd part, relative to the matrix elements: what six decimals leave, and what a fit leaves in
-# bands that still form Kramers pairs.
-_ROUNDING, _WITH_KRAMERS_PAIRS = 1e-4, 2e-3
+# The odd part, relative to the matrix elements: what six decimals leave, and what even a very good
+# fit may leave.
+_ROUNDING, _GOOD_FIT = 1e-4, 2e-3
+_SAME_BANDS = 0.05  # sound fits miss the symmetry of their bands by up to 0.035 eV
 # By how much of itself a symmetry may change the odd part: always, and at most. A quarter turn
 # changes it by that much if the magnetisation is 2 or 10 degrees off its axis.
 _LEAST_CHANGE, _MOST_CHANGE = 0.05, 0.25
@@ -60,7 +61,7 @@ def magnetic_group(
     reversal = Operation(np.eye(dimension, dtype=int), reverses=True)
     splitting, odd = kramers_splitting(crystal, fermi_energy), measure(reversal).elements
     has_exchange = splitting > EXCHANGE and has_spinors(crystal)
-    if not has_exchange and odd < (_ROUNDING if splitting > EXCHANGE else _WITH_KRAMERS_PAIRS):
+    if not has_exchange and odd < (_ROUNDING if splitting > EXCHANGE else _GOOD_FIT):
         return None
     nearly_kept = [Distance(0.0, 0.0)]  # by how much each rotation misses: the error of the fit
 
@@ -74,16 +75,26 @@ def magnetic_group(
     rotations = possible_rotations(crystal)
     candidates = [*rotations, *(each._replace(reverses=True) for each in rotations)]
     group = grown(exact, candidates, lambda x: keeps_order(x, _MOST_CHANGE * odd))[0]
-    # k -> -k keeps or turns the odd part of any model, even if that part is noise.
-    has_order = any(not _maps_k_to(crystal, x, 1) and not _maps_k_to(crystal, x, -1) for x in group)
+    has_order = any(_turns_k(crystal, each) for each in group)
     error = Distance(*np.max(nearly_kept, axis=0))
     has_exchange = has_exchange and splitting > 3 * error.energy
-    if not (has_exchange or has_order or odd > min(FITTED, 2 * error.elements + _ROUNDING)):
-        return None
+    if not (has_exchange or has_order):
+        # A rough fit has the rotations of its bands only roughly in G, and so it has T.
+        of_bands = (
+            x for x in rotations if _turns_k(crystal, x) and measure(x).energy < _SAME_BANDS
+        )
+        roughness = min((measure.changes(each)[0] for each in of_bands), default=0.0)
+        if odd < max(roughness, min(FITTED, 2 * error.elements + _GOOD_FIT)):
+            return None
     # The operation that holds best shows the error of the fit. One that is far worse is broken.
     moving_k = (each for each in group if not _maps_k_to(crystal, each, 1))
     best = min((measure.changes(each)[1] for each in moving_k), default=0.0)
     return grown(exact, group, lambda x: keeps_order(x, max(_LEAST_CHANGE * odd, 4 * best)))[0]
+
+
+def _turns_k(crystal: Crystal, operation: Operation) -> bool:
+    """Whether it is neither k -> k nor k -> -k, which keep or turn even the odd part of noise."""
+    return not (_maps_k_to(crystal, operation, 1) or _maps_k_to(crystal, operation, -1))
 
 
 def _maps_k_to(crystal: Crystal, operation: Operation, sign: int) -> bool:
