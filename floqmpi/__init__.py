@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from floqmpi.signals.optical import optical_signals as optical_signals
     from floqmpi.storage.reader import load as load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that a command or a rank pays only for what it needs.
 _MODULES = {

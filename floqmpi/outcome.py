@@ -25,6 +25,8 @@ class Variable:
         What an error of each entry is judged against, if it depends on the mesh. It is not stored.
     extensive
         Whether it counts every spin, and goes into SI, although it carries no charge.
+    counts_spins
+        Whether it is a number of electrons: it counts every spin, and stays in the model's units.
     """
 
     dims: tuple[str, ...]
@@ -37,6 +39,7 @@ class Variable:
     pads_with_zero: bool = False
     scale: np.ndarray | float | None = None
     extensive: bool = False
+    counts_spins: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,7 @@ class Units:
             return variable.data, variable.unit
         name = self.name(variable.charge, variable.energy, variable.length)
         if not (variable.charge or variable.extensive):
-            return variable.data, name
+            return variable.data * self.spin if variable.counts_spins else variable.data, name
         name = name if variable.charge else f"{name} / hbar"
         factor, name = self._in_si(variable) if self.si else (1.0, name)
         return variable.data * (self.spin * factor), name

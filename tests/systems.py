@@ -64,6 +64,15 @@ def doubled(crystal, seed=0):
     )
 
 
+def parabolic(dimension, bands=2):
+    """A conduction band 1 + (2 pi (k - k0))^2 about a generic k0, and full bands up to -1."""
+    axes, bottom = np.eye(dimension, dtype=int), np.array([0.2137, 0.6719, 0.4352])
+    hoppings = [(0, 0, r, -np.exp(-2j * np.pi * bottom[:dimension] @ r)) for r in axes]
+    hoppings += [(1, 1, r, 0.3) for r in axes]
+    onsite = [1 + 2 * dimension, -1 - 0.6 * dimension, *(-6 - 0.1 * np.arange(bands - 2))]
+    return tight_binding(axes, np.zeros((bands, dimension)), onsite, hoppings)
+
+
 def chain(amplitude=0.3, **settings):
     return Floquet(builtin("ssh"), Drive(amplitude, 5.0), **settings)
 
@@ -92,7 +101,7 @@ def outcome(system, probes, omega, mesh, eta=0.2, *, kind="adiabatic", options=N
     options = dict(options or {})
     symmetry, response = options.pop("symmetry", True), Response(tuple(probes), omega, **asked)
     observable = Conductivity({"r": response}, **options)
-    return computed(observable, system, mesh, Broadening(eta, kind), symmetry)
+    return computed(observable, system, mesh, eta and Broadening(eta, kind), symmetry)
 
 
 def respond(*args, **kwargs):

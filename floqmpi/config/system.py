@@ -21,7 +21,7 @@ from floqmpi.config.drives import DriveSettings
 from floqmpi.config.occupation import OccupationSettings, default_occupation
 from floqmpi.errors import InputError
 from floqmpi.floquet.definition import TOLERANCES
-from floqmpi.floquet.fermi_level import electrons, fermi_level
+from floqmpi.floquet.fermi_level import FermiLevel, fermi_level
 from floqmpi.floquet.occupations.table import as_occupation
 from floqmpi.floquet.relaxation.rates import Relaxation
 from floqmpi.floquet.solvers import SOLVERS, build_solver
@@ -42,6 +42,7 @@ from floqmpi.parsing.fields import (
 from floqmpi.parsing.swept import Choice, Swept, series
 from floqmpi.theory.request import Response
 from floqmpi.units import Units
+from floqmpi.zone.sampler import LARGE_ERROR
 
 
 def _read_densities(value: object) -> Swept:
@@ -149,12 +150,11 @@ class SystemSettings(Section):
         """The system at one point. SLEPc spreads its problems over the communicator `comm`."""
         occupation = self.occupation.build(at)
         relaxation = self.relaxation.build(at) if self.relaxation else None
-        temperature = (relaxation or as_occupation(occupation)).temperature
         return Floquet(
             crystal,
             self.drive.build(at, crystal, units) if self.drive else None,
             occupation,
-            self.fermi_level(at, crystal, units, temperature),
+            self.fermi_level(at, crystal, units).energy,
             self.sidebands,
             build_solver(self.solver.name, self.solver.options, comm),
             self.sideband_tolerance,
@@ -163,23 +163,24 @@ class SystemSettings(Section):
             relaxation,
         )
 
-    def fermi_level(self, at: Choice, crystal: Crystal, units: Units, temperature: float) -> float:
+    def fermi_level(self, at: Choice, crystal: Crystal, units: Units) -> FermiLevel:
         """`density` adds electrons to those that a filling or `fermi_energy` gives.
 
         They count every spin: a model without it holds `units.spin` electrons in each state.
         """
         if not (self._filling_key or self.density):
-            return float(at(self.fermi_energy))
+            return FermiLevel(float(at(self.fermi_energy)))
+        state = self.relaxation.build(at) if self.relaxation else self.occupation.build(at)
+        temperature = (state if self.relaxation else as_occupation(state)).temperature
         with fields.naming("density" if self.density else self._filling_key):
+            filling, added = None, 0.0
             if self.filling:
                 filling = at(self.filling) / units.spin
             elif self.bulk_filling:
                 filling = at(self.bulk_filling) * original_cells(crystal) / units.spin
-            else:
-                filling = electrons(crystal, at(self.fermi_energy))
-                filling = round(filling) if abs(filling - round(filling)) < 1e-9 else filling
             if self.density:
                 given = quantities.Quantity(at(self.density), self.density.unit)
                 density = quantities.density(given, units, len(crystal.lattice))
-                filling += density * crystal.volume / units.spin
-            return fermi_level(crystal, filling, temperature)
+                added = density * crystal.volume / units.spin
+            energy, tolerance = at(self.fermi_energy), self.tolerance or LARGE_ERROR
+            return fermi_level(crystal, temperature, filling, energy, added, tolerance)

@@ -39,6 +39,16 @@ class Accuracy(NamedTuple):
         floor = (share * min(faintest, 1 / growth, 0.1)) ** 2
         return cls(density, max(floor, cls().pole_floor), max(floor, cls().pair_floor))
 
+    def finer(self, level: int) -> Accuracy:
+        """For states that were tightened so often. Each level divides a pole's error by 15."""
+        floors = (x * 1e-4**level for x in (self.pole_floor, self.pair_floor))
+        return Accuracy(self.density * 1.4**level, *floors)
+
+
+def most_pole_bytes(states: States) -> float:
+    """`MAX_POLE_BYTES`, with room for the first finer level, which measures the grid's error."""
+    return MAX_POLE_BYTES * (2.5 if states.problem.precision.level else 1)
+
 
 def energy_span(states: States) -> float:
     """The most by which the energies of two modes differ, and so how far the grid must reach.

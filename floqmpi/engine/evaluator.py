@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from floqmpi.engine import memory
-from floqmpi.engine.accuracy import MAX_POLE_BYTES, Accuracy, energy_span, faintest, magnification
+from floqmpi.engine.accuracy import Accuracy, energy_span, faintest, magnification, most_pole_bytes
 from floqmpi.engine.assembly import Assembly
 from floqmpi.engine.chains import Chains
 from floqmpi.engine.layout import Layout
@@ -135,7 +135,8 @@ class Evaluator:
         self._span = energy_span(states)
         repeats = gather * len(self.etas) * min(bands / occupations, 1)
         growth = magnification(states, recipes, omegas, min(map(abs, self.etas)))
-        rough = tolerance is not None and tolerance >= 1e-4 * growth
+        precision = states.problem.precision
+        rough = tolerance is not None and tolerance * precision.tightening >= 1e-4 * growth
         methods = [
             _method(x, repeats * len(w), states, rough)
             for x, w in zip(recipes, omegas, strict=True)
@@ -143,6 +144,7 @@ class Evaluator:
         if tolerance is not None:  # a triple pole needs a finer grid
             share = 1 / 30 if max(methods, default=0) > _Method.PAIRS else 1
             self._accuracy = Accuracy.of(share * tolerance, faintest(states, recipes), growth)
+        self._accuracy = self._accuracy.finer(precision.level)
         self._sampled = 0 < states.cutoff <= _MOST_SAMPLED and not states.driven.has_steps
         largest = self._span + states.cutoff * frequency
         several = Several(occupations > 1, len(self.etas) > 1, len(set(map(abs, self.etas))) > 1)
@@ -151,7 +153,7 @@ class Evaluator:
             numbers = omegas, self.etas, frequency, largest, self._accuracy.density
             self._layout = layout = Layout(_assembly(*plan), *numbers)
             sizes = [layout.table_size(i) for i in range(len(layout.program.tables))]
-            if 16 * sum(sizes) <= MAX_POLE_BYTES:
+            if 16 * sum(sizes) <= most_pole_bytes(states):
                 break
             methods[layout.program.tables[int(np.argmax(sizes))].response] = _Method.ONE_BY_ONE
         self.size, self.gathers = layout.size, bool(sizes)

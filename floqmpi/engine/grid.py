@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
+from floqmpi.errors import InputError
 from floqmpi.kernels.spread import SPLINE, SUPPORT
 
 _MARGIN = 4.8  # empty nodes at each end, per density: the inverse spline filter dies out in them
@@ -60,8 +61,11 @@ class Grid:
             miss = target - coarse * y - 4 * fine * edge * y / (left + right)
             y += miss / (coarse + fine * ((y + edge) / left - (y - edge) / right))
             if abs(miss).max() < 1e-7:
-                break
-        return self.centre + np.concatenate([-y[:0:-1], y])
+                return self.centre + np.concatenate([-y[:0:-1], y])
+        raise InputError(
+            f"broadening: {self.width:g} is too small beside the bands for their poles to be "
+            "gathered. Raise it, or ask for no more than three frequencies."
+        )
 
     @cached_property
     def _blur(self) -> np.ndarray:

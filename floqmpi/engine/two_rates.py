@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from floqmpi.engine.accuracy import MAX_POLE_BYTES
+from floqmpi.engine.accuracy import most_pole_bytes
 from floqmpi.engine.multipoles import Multipoles
 from floqmpi.floquet.blocks import from_lanes
 from floqmpi.floquet.modes import ModeBatch
@@ -68,10 +68,11 @@ class TwoRates:
         radius = driven.energy_bounds[1] + (self.steady.cutoff + 4) * driven.frequency
         extent = 16 * (radius + 4 * max(self.rates))
         self._cells: list[Multipoles | None] = []
-        sizes = []
+        sizes, tightening = [], states.problem.precision.tightening
+        error = max(0.1 * (states.system.tolerance or 1e-6) * tightening, 1e-16)
         for omega, outputs in zip(self._omegas, self._outputs, strict=True):
-            cells = Multipoles(omega, self.rates, extent, 0.1 * (states.system.tolerance or 1e-6))
-            fits = 16 * cells.cells * cells.moments * len(outputs) <= MAX_POLE_BYTES
+            cells = Multipoles(omega, self.rates, extent, error)
+            fits = 16 * cells.cells * cells.moments * len(outputs) <= most_pole_bytes(states)
             self._cells.append(cells if gather and fits and len(omega) > _FEW else None)
             sizes.append(
                 len(outputs) * (cells.cells * cells.moments if self._cells[-1] else len(omega))

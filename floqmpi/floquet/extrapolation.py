@@ -24,6 +24,7 @@ from floqmpi.model.pieces import ALWAYS, Piece
 
 _MOST_BYTES = 2**31  # of the modes at one k-point
 _LEVELS = 10
+_SHORTEST = 1e-9  # of a period
 _LONGEST = 2.5  # the phase of a step, beyond which more levels cost more than more steps
 _ESTIMATE_SHARE = 1e4  # the estimate is that of the last level but one, and of the worst element
 
@@ -184,6 +185,8 @@ class _Period:
                 change = sampled.mixed(weights[1:], ends[: level + 1]).view(float)
                 if max(change.max(), -change.min()) <= self.tolerance:
                     return sampled.mixed(weights[:1], ends[: level + 1])[0]
+        if span < _SHORTEST:
+            raise InputError("drive: the time steps do not converge; is the amplitude too high?")
         return self._step(self._step(y, start, middle), middle, stop)
 
 

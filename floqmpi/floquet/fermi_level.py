@@ -1,123 +1,214 @@
 """The Fermi energy that holds a given number of electrons in the undriven crystal.
 
-The zone is cut into cells, and those that the Fermi surface may cross are halved again and again.
-Within a cell each band counts as spread evenly over the energies that its slope gives it, so a
-pocket of a millionth of the zone is still found to a few parts in a thousand.
+Electrons are counted from the nearest whole number N of full bands, as the carriers
+
+    n = sum_(b > N) int dk n_F(E_b - mu),      p = sum_(b <= N) int dk (1 - n_F(E_b - mu)),
+
+so that the lightest doping is known to the same relative accuracy as the heaviest. The integrals
+are sums over the cells of a `Partition`, in each of which a band is spread evenly about its mean.
+The cells whose count is least certain are halved until n - p holds still.
 """
 
 from __future__ import annotations
 
-from functools import lru_cache
-from itertools import product
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from floqmpi.errors import InputError
-from floqmpi.floquet.blocks import from_lanes
-from floqmpi.floquet.insulator import slopes
-from floqmpi.floquet.states import States
-from floqmpi.floquet.system import Floquet
+from floqmpi.floquet.partition import Partition
+from floqmpi.floquet.pockets import UNSEEN_CARRIERS, search_budget
+from floqmpi.floquet.solvers import undriven_problem
 from floqmpi.model.crystal import Crystal
 
-_FIRST_CELLS = {1: 1024, 2: 48, 3: 12}
-_BUDGET = 120_000  # k-points for two bands
-_DEPTH = 16
-_THERMAL_WIDTHS = 14
+_CHEAP_ACCURACY = 1e-8  # of the carriers, which is sought while it takes few k-points
+_SHARE = 0.2  # of the tolerance, which the count may use up
+_MORE_POINTS = 12  # times the budget of a search, if the count needs them to reach that share
+_GAP_ACCURACY = 1e-6  # of the gap, to which its edges are found
+_COLD = 1000  # in a gap of so many temperatures, no carrier can be told from none
+_SHAPE_ERROR = (
+    0.03  # by which an even spread misses the count of a plane band, as a share of a cell
+)
+
+
+class FermiLevel(NamedTuple):
+    """A Fermi energy, and what the user must be told if its search did not converge."""
+
+    energy: float
+    warnings: tuple[str, ...] = ()
 
 
 @lru_cache(maxsize=1024)
-def electrons(crystal: Crystal, fermi_energy: float) -> float:
-    """The electrons per cell below an energy."""
-    cells = _Cells(crystal, 0.0)
-    while cells.halve_near(fermi_energy):
-        pass
-    return cells.count(fermi_energy)
+def fermi_level(
+    crystal: Crystal,
+    temperature: float,
+    filling: float | None = None,
+    fermi_energy: float = 0.0,
+    added: float = 0.0,
+    tolerance: float = 0.01,
+) -> FermiLevel:
+    """The Fermi energy for a number of electrons per cell; in a cold insulator, mid-gap.
+
+    Parameters
+    ----------
+    filling, fermi_energy
+        The electrons to start from: so many, or else those below this energy at zero temperature.
+    added
+        Further electrons, or holes if negative.
+    tolerance
+        The error of the number of carriers that earns a warning, relative to that number.
+    """
+    problem = undriven_problem(crystal)
+    cells = Partition(problem, search_budget(problem))
+    start = np.mean(np.sum(cells.energy < fermi_energy, axis=1)) if filling is None else filling
+    full = int(np.clip(round(start + added * (filling is not None)), 0, crystal.bands))
+    top, bottom, unsearched = _band_edges(cells, full)
+    is_in_gap = top <= fermi_energy <= bottom
+    if filling is not None or is_in_gap:
+        added += 0 if filling is None else filling - full
+        _check_filling(crystal, full + added)
+    count = _Count(cells, full, temperature, added, None if filling or is_in_gap else fermi_energy)
+    if not added and count.reference is None and bottom - top >= _COLD * temperature:
+        level, error = (top + bottom) / 2, 0.0
+    else:
+        level, error = count.converged(_SHARE * tolerance)
+    warnings = []
+    if error > tolerance:
+        warnings.append(
+            "the search for the Fermi level ran out of k-points, so the number of carriers may be "
+            f"{100 * error:.2g}% off what `density` or `filling` asks for. Give `fermi_energy`."
+        )
+    if unsearched > UNSEEN_CARRIERS and not added:
+        warnings.append(
+            "the search for the Fermi level ran out of k-points before it had found the edges of "
+            f"the gap, near {top:.6g} and {bottom:.6g}. Give `fermi_energy`."
+        )
+    return FermiLevel(level, tuple(warnings))
 
 
-@lru_cache(maxsize=1024)
-def fermi_level(crystal: Crystal, filling: float, temperature: float) -> float:
-    """The Fermi energy for `filling` electrons per cell: the middle of a gap, if it is in one."""
+def _check_filling(crystal: Crystal, filling: float) -> None:
     if not 0 < filling < crystal.bands:
         raise InputError(
             f"{filling:g} electrons per cell do not fit; the model has {crystal.bands} bands"
         )
-    cells = _Cells(crystal, temperature)
-    while cells.halve_near(level := cells.level(filling)):
-        pass
-    return level
 
 
-class _Cells:
-    """A partition of the zone, with the bands at the centre of each cell."""
+def _band_edges(cells: Partition, full: int) -> tuple[float, float, float]:
+    """The top of the `full` lowest bands, the bottom of the rest, and `Partition.search`'s result.
 
-    def __init__(self, crystal: Crystal, temperature: float) -> None:
-        self.states, self.temperature = States(Floquet(crystal)), temperature
-        cells = self.states.driven.cells
-        self.dispersive = np.asarray(cells.any(axis=0))
-        # Many bands are costly, and each has a smaller share of the electrons.
-        axes, fewer = max(int(self.dispersive.sum()), 1), min(1, 32 / crystal.bands)
-        first = max(4, round(_FIRST_CELLS[axes] * fewer ** (2 / axes)))
-        counts = np.where(self.dispersive, np.maximum(first, 2 * abs(cells).max(axis=0) + 1), 1)
-        self.size, self.budget = 1 / counts, _BUDGET * min(1, 4 / crystal.bands) * fewer**2
-        self.k = (np.indices(counts.tolist()).reshape(len(counts), -1).T + 0.5) / counts
-        self.depth = np.zeros(len(self.k), int)
-        self.energy, self.spread = self._bands(self.k, self.depth)
+    The search ends early if the two overlap.
+    """
 
-    def _bands(self, k: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The energies (cell, band), and the widths of even spreads with their variance."""
-        energy, slope = [], []
-        for batch in self.states.batches(k):
-            steps = slopes(self.states.problem, batch) * self.size[:, None, None, None]
-            energy.append(from_lanes(batch.energy)[: len(batch.k)])
-            slope.append(from_lanes(np.linalg.norm(steps, axis=0))[: len(batch.k)])
-        return np.concatenate(energy), np.concatenate(slope) * 0.5 ** depth[:, None] + 1e-12
+    def edges() -> tuple[float, float]:
+        below, above = cells.energy[:, :full], cells.energy[:, full:]
+        return float(below.max(initial=-np.inf)), float(above.min(initial=np.inf))
 
-    def count(self, level: float) -> float:
-        """The electrons per cell."""
-        excess = self.energy - level
-        if self.temperature:
-            # n_F averaged over a cell's spread, or as much of that as it does not smooth itself.
-            spread = np.sqrt(np.maximum(self.spread**2 - (np.pi * self.temperature) ** 2, 0))
-            width = np.maximum(spread / self.temperature, 1e-4)
-            depth = abs(excess) / self.temperature
-            tail = (
-                np.logaddexp(0, width / 2 - depth) - np.logaddexp(0, -width / 2 - depth)
-            ) / width
-            filled = np.where(excess > 0, tail, 1 - tail)
-        else:
-            filled = np.clip(0.5 - excess / self.spread, 0, 1)
-        weight = self.size.prod() * 0.5 ** (self.depth * self.dispersive.sum())
-        return float(weight @ filled.sum(axis=1))
+    span = np.ptp(cells.energy) or 1.0
 
-    def level(self, filling: float) -> float:
-        """The middle of the energies at which the count is `filling`."""
+    def distance_from_edges() -> np.ndarray:
+        top, bottom = edges()
+        distance = np.maximum(top - cells.energy, cells.energy - bottom)
+        accuracy = max(_GAP_ACCURACY * min(bottom - top, span), 1e-10 * span)
+        relative = (distance + accuracy) / (cells.reach + 1e-20 * span)
+        return np.where(top <= bottom, relative.min(axis=1), np.inf)
+
+    unsearched = cells.search(distance_from_edges)
+    return *edges(), unsearched
+
+
+class _Count:
+    """Solves n - p = `added`, plus the n - p below the energy `reference` at zero temperature."""
+
+    def __init__(
+        self, cells: Partition, full: int, temperature: float, added: float, reference: float | None
+    ) -> None:
+        self.cells, self.full, self.temperature = cells, full, temperature
+        self.added, self.reference = added, reference
+
+    def converged(self, accuracy: float) -> tuple[float, float]:
+        """The Fermi energy, and the estimated error of the number of carriers relative to it.
+
+        Each round halves the cells that hold most of the uncertainty. The error is the largest of
+        the last two rounds' changes, or a share of the uncertainty that is left.
+        """
+        cells, points = self.cells, search_budget(self.cells.problem)
+        cells.budget, changes = (1 + _MORE_POINTS) * points, [np.inf] * 2
+        level = float(cells.energy[:, self.full - 1].min())
+        while True:
+            level = self._solve(level)
+            carriers = max(sum(self._carriers(level, self.temperature)), abs(self.added), 1e-300)
+            doubt = self._uncertainty(level, self.temperature)
+            if self.reference is not None:
+                doubt += self._uncertainty(self.reference, 0.0)
+            doubt *= cells.can_split / carriers
+            error = min(max(max(changes[-2:]) / carriers, doubt.sum() / 100), doubt.sum())
+            is_cheap = cells.budget > _MORE_POINTS * points
+            order = np.argsort(-doubt, kind="stable")
+            most = np.searchsorted(np.cumsum(doubt[order]), 0.7 * doubt.sum()) + 1
+            if (
+                error <= min(accuracy, _CHEAP_ACCURACY if is_cheap else 1)
+                or most > cells.affordable
+            ):
+                return level, error
+            cells.split(order[:most])
+            electrons, holes = self._carriers(level, self.temperature)
+            changes.append(abs(electrons - holes - self._wanted()))
+
+    def _wanted(self) -> float:
+        """The n - p to be reached."""
+        if self.reference is None:
+            return self.added
+        electrons, holes = self._carriers(self.reference, 0.0)
+        return electrons - holes + self.added
+
+    def _solve(self, guess: float) -> float:
+        """The root of log(n / p), in which carriers that fall exponentially are nearly linear."""
         from scipy.optimize import brentq
 
-        margin = 40 * (self.temperature + self.spread.max())
-        ends = self.energy.min() - margin, self.energy.max() + margin
-        slack = 1e-5 * min(filling, 1e-6)
-        low, high = (
-            brentq(lambda x, n: self.count(x) - n, *ends, args=(filling + shift,), xtol=1e-11)
-            for shift in (-slack, slack)
-        )
-        return float(low + high) / 2
+        wanted, span = self._wanted(), np.ptp(self.cells.mean) + self.temperature or 1.0
+        _check_filling(self.cells.problem.driven.crystal, self.full + wanted)
 
-    def halve_near(self, level: float) -> bool:
-        """Halve the cells that matter at this Fermi energy; whether there was room to."""
-        distance = abs(self.energy - level)
-        gap = distance.min()  # the edges of a gap decide its middle
-        near = distance < gap + 2 * self.spread + _THERMAL_WIDTHS * self.temperature
-        near &= self.spread > max(self.temperature / 8, 1e-4 * gap, 1e-10)
-        chosen = near.any(axis=1) & (self.depth < _DEPTH)
-        corners = np.array(list(product(*((-0.25, 0.25) if x else (0,) for x in self.dispersive))))
-        if not 0 < chosen.sum() * len(corners) <= self.budget - len(self.k):
-            return False
-        sizes = self.size * 0.5 ** self.depth[chosen, None, None]
-        k = (self.k[chosen, None] + sizes * corners).reshape(-1, self.k.shape[1])
-        depth = np.repeat(self.depth[chosen] + 1, len(corners))
-        old = self.k, self.depth, self.energy, self.spread
-        self.k, self.depth, self.energy, self.spread = (
-            np.concatenate([x[~chosen], y])
-            for x, y in zip(old, (k, depth, *self._bands(k, depth)), strict=True)
-        )
-        return True
+        @cache
+        def imbalance(level: float) -> float:
+            electrons, holes = self._carriers(level, self.temperature)
+            too_many, too_few = electrons + max(-wanted, 0), holes + max(wanted, 0)
+            return float(np.log(too_many + 1e-300) - np.log(too_few + 1e-300))
+
+        # The imbalance rises from below zero to above it, so widening ends, and bisection too.
+        step = 1e-6 * span * (-1 if imbalance(guess) > 0 else 1)
+        while imbalance(guess + step) * step < 0:
+            guess, step = guess + step, 8 * step
+        return float(brentq(imbalance, guess, guess + step, xtol=1e-14 * span, maxiter=500))
+
+    def _carriers(self, level: float, temperature: float) -> tuple[float, float]:
+        """n and p."""
+        cells, counts = self.cells, []
+        for sign, bands in (1, np.s_[:, self.full :]), (-1, np.s_[:, : self.full]):
+            excess, width = sign * (cells.mean[bands] - level), cells.width[bands]
+            lowest = max(excess.min(initial=np.inf), 0)
+            cell, band = np.nonzero(excess - width <= lowest + 40 * temperature)
+            filled = _mean_occupation(excess[cell, band], width[cell, band], temperature)
+            counts.append(float(cells.volume[cell] @ filled))
+        return counts[0], counts[1]
+
+    def _uncertainty(self, level: float, temperature: float) -> np.ndarray:
+        """For each cell, the carriers that the curvature and the shape of its bands decide."""
+        cells = self.cells
+        distance, reach = abs(cells.energy - level), cells.reach
+        if temperature:
+            partial = np.exp(-np.maximum(distance - reach, 0) / temperature)
+        else:
+            partial = 1.0 * (distance < reach)
+        smoothing = 2 * cells.rise + cells.bend + 4 * temperature + 1e-300
+        shape = _SHAPE_ERROR * (cells.dimension > 1) * (2 * cells.rise / smoothing) ** 4
+        return cells.volume * np.sum(partial * (cells.bend / smoothing + shape), axis=1)
+
+
+def _mean_occupation(excess: np.ndarray, width: np.ndarray, temperature: float) -> np.ndarray:
+    """n_F averaged over energies that are spread evenly over `width`, about `excess`."""
+    if not temperature:
+        return np.clip(0.5 - excess / (width + 1e-14), 0, 1)
+    width, depth = np.maximum(width / temperature, 1e-4), abs(excess) / temperature
+    tail = (np.logaddexp(0, width / 2 - depth) - np.logaddexp(0, -width / 2 - depth)) / width
+    return np.where(excess > 0, tail, 1 - tail)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,9 @@ from floqmpi.floquet.extrapolation import Extrapolation, seconds_for_many_bands
 from floqmpi.floquet.modes import ModeBatch, orbital_sum
 from floqmpi.floquet.propagator import Propagator
 from floqmpi.kernels.lanes import MOST_LANES
+from floqmpi.kernels.taylor import STEP_ERROR
 from floqmpi.model import checks
+from floqmpi.model.crystal import Crystal
 from floqmpi.model.driven import HAMILTONIAN, BlochMatrix, DrivenCrystal
 
 Solver = Callable[[np.ndarray, float, int], tuple[np.ndarray, np.ndarray]]
@@ -24,6 +26,7 @@ Solver = Callable[[np.ndarray, float, int], tuple[np.ndarray, np.ndarray]]
 that is centred on sideband 0: energies (k, mode) and vectors (k, 2 N_s + 1, orbital, mode)."""
 
 SOLVERS = ("auto", "propagator", "dense", "slepc")
+_LEAST_WEIGHT, _LEAST_STEP_ERROR = 1e-30, 1e-16  # rounding is as large
 _BATCH_BYTES = 2**19
 _LARGE_BATCH_BYTES = 2**24  # beyond which many bands go one k-point at a time
 
@@ -47,6 +50,22 @@ class Precision(NamedTuple):
     step: float  # the error in one step of the propagator
     degeneracy: float  # modes closer than this are one group
     cutoff: int = 0  # the highest harmonic of an operator
+    tolerance: float | None = None  # the user's, from which the first choice of all was made
+    level: int = 0  # how often `finer` has tightened that choice
+
+    @property
+    def tightening(self) -> float:
+        """By what factor the errors that are allowed have fallen since the first choice."""
+        return 0.01**self.level
+
+    def finer(self, cutoff: int) -> Precision:
+        """The next level, with a higher cutoff. Its errors are about a hundred times smaller."""
+        return self._replace(
+            weight=max(1e-4 * self.weight, _LEAST_WEIGHT),
+            step=max(1e-2 * self.step, _LEAST_STEP_ERROR),
+            cutoff=cutoff,
+            level=self.level + 1,
+        )
 
 
 class SidebandProblem:
@@ -125,6 +144,22 @@ class SidebandProblem:
         residual[:, kept] -= level[:, :, None] * vectors
         stiffness = (self.driven.frequency * np.maximum(abs(n), 1)) ** -2.0
         return np.einsum("bnml,n->bml", orbital_sum(residual), stiffness).max(axis=1)
+
+
+def default_degeneracy(
+    crystal: Crystal, amplitude: float = 0.0, given: float | None = None
+) -> float:
+    """The distance in energy within which modes form one group, unless the user has `given` one."""
+    scale = max(crystal.energy_scale, abs(amplitude)) or 1.0
+    widths = given, crystal.degeneracy, 1e-8 * scale
+    return max(next(x for x in widths if x is not None), 1e-12 * scale)
+
+
+@lru_cache(maxsize=2)
+def undriven_problem(crystal: Crystal) -> SidebandProblem:
+    """The bands without any drive, which the points of a sweep share with their crystal."""
+    precision = Precision(0.0, STEP_ERROR, default_degeneracy(crystal))
+    return SidebandProblem(DrivenCrystal(crystal, None), 0, "auto", precision)
 
 
 def _checked(answer: Any, count: int, sidebands: int, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,8 @@
 """From k-points to filled modes: the solver, its truncation and the occupation together.
 
 Three choices are made before a sum starts: N_s, the cutoff of operators, and whether f is constant.
-`check` tests each on the points that are summed, and `revised` mends those that failed.
+`check` tests each on the points that are summed, and `revised` mends any that failed. What the
+truncation does to a value shows only in that value, so integrals also compare with `finer` states.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,11 +19,12 @@ from floqmpi.floquet import evidence
 from floqmpi.floquet.definition import System
 from floqmpi.floquet.insulator import least_clearance
 from floqmpi.floquet.modes import ModeBatch, Modes
-from floqmpi.floquet.occupations.base import Occupation
+from floqmpi.floquet.occupations.base import THERMAL_WIDTHS, Occupation
 from floqmpi.floquet.occupations.table import as_occupation
 from floqmpi.floquet.occupations.thermal import Thermal
+from floqmpi.floquet.propagator import Propagator
 from floqmpi.floquet.relaxation.steady import SteadyState
-from floqmpi.floquet.solvers import Precision, SidebandProblem
+from floqmpi.floquet.solvers import Precision, SidebandProblem, default_degeneracy, undriven_problem
 from floqmpi.floquet.truncation import survey
 from floqmpi.kernels.taylor import STEP_ERROR
 from floqmpi.model.driven import DrivenCrystal
@@ -42,6 +44,8 @@ class States:
         The weight that a mode may hold beyond N_s.
     degeneracy
         Modes closer in energy than this are one group.
+    trusts_gaps
+        Whether a gap that the search finds may be relied on; false once a summed point refuted one.
     """
 
     def __init__(self, system: System, margin: int = 0) -> None:
@@ -49,17 +53,26 @@ class States:
         self.driven = driven = DrivenCrystal(system.crystal, system.drive)
         precision, sidebands = _precision(system, driven), 0
         self.tolerance, self.degeneracy = precision.weight, precision.degeneracy
-        self._trusts_gaps, self._rounds = True, 0
+        self.trusts_gaps, self._rounds = True, 0
+        self._fermi_shift, self._warmed = 0.0, False
         if not driven.is_static:
             needed, cutoff = survey(driven, precision)
             sidebands = needed + margin if system.sidebands is None else system.sidebands
             precision = precision._replace(cutoff=max(cutoff, sidebands) + margin)
-        self.problem = SidebandProblem(driven, sidebands, system.solver, precision)
+        self.problem = self._first_problem = SidebandProblem(
+            driven, sidebands, system.solver, precision
+        )
+        self._gaps: dict[tuple[Occupation, float], float] = {}  # shared by all copies
 
     @property
     def sidebands(self) -> int:
         """N_s, made larger by `margin` where it is chosen automatically."""
         return self.problem.sidebands
+
+    @property
+    def first_sidebands(self) -> int:
+        """N_s before any revision."""
+        return self._first_problem.sidebands
 
     @property
     def cutoff(self) -> int:
@@ -87,7 +100,8 @@ class States:
         if relaxation and self.driven.is_static:
             return Thermal(relaxation.temperature)
         if relaxation:
-            return SteadyState(relaxation, self.problem, system.fermi_energy, self._trusts_gaps)
+            options = self.trusts_gaps, self._warmed
+            return SteadyState(relaxation, self.problem, system.fermi_energy, *options)
         rule = as_occupation(system.occupation)
         if self.driven.is_static and rule.is_thermal_without_drive(self.driven.frequency):
             return Thermal(rule.temperature)
@@ -99,19 +113,24 @@ class States:
 
     def fill(self, batch: ModeBatch) -> ModeBatch:
         """The modes from `solve` with their occupations. The given batch is left as it is."""
-        return self.occupation.fill(batch, self.problem, self.system.fermi_energy)
+        return self.occupation.fill(batch, self.problem, self._filled_to)
 
     def fill_many(self, batch: ModeBatch, fermi_energies: np.ndarray) -> np.ndarray | None:
         """f of the modes from `solve`, as (Fermi energy, block, mode, lane).
 
         None where the state is more than an f of these very modes. Then use `refilled`.
         """
-        return self.occupation.fill_many(batch, self.problem, np.asarray(fermi_energies, float))
+        energies = np.asarray(fermi_energies, float) + self._fermi_shift
+        return self.occupation.fill_many(batch, self.problem, energies)
 
     def batch(self, k: np.ndarray, probed: bool = True) -> ModeBatch:
         """The filled modes at reduced k; unless `probed`, without what only responses need."""
         fill = self.occupation.fill if probed else self.occupation.fill_unprobed
-        return fill(self.solve(k), self.problem, self.system.fermi_energy)
+        return fill(self.solve(k), self.problem, self._filled_to)
+
+    @property
+    def _filled_to(self) -> float:
+        return self.system.fermi_energy + self._fermi_shift
 
     def batches(self, k: np.ndarray) -> Iterator[ModeBatch]:
         """The same for any number of k-points, a batch at a time."""
@@ -125,6 +144,57 @@ class States:
             vars(other).pop(name, None)
         return other
 
+    def finer(self, keep_given: bool = True) -> States:
+        """These states with every inner accuracy tightened by one level.
+
+        The weight of a sideband falls faster than exponentially, so a quarter more of them gain
+        several digits. Under a step drive it falls as a power, so their number doubles.
+
+        Parameters
+        ----------
+        keep_given
+            Whether an N_s that the user has given stays as it is.
+        """
+
+        def raised(count: int) -> int:
+            more = count if self.driven.has_steps else math.ceil(count / 4)
+            return 0 if self.driven.is_static else count + more + 1
+
+        stays = keep_given and self.system.sidebands is not None
+        sidebands = self.sidebands if stays else raised(self.sidebands)
+        cutoff = max(min(raised(self.cutoff) + 1, 2 * sidebands), self.cutoff)
+        other, precision = self.refilled(self.system), self.problem.precision.finer(cutoff)
+        other.problem = SidebandProblem(self.driven, sidebands, self.system.solver, precision)
+        return other
+
+    def comparable(self) -> States:
+        """States that can be compared with `finer` ones at single k-points. Nearly always these."""
+        if getattr(self.occupation, "is_smooth", True) or not self.driven.light:
+            return self
+        other = self.refilled(self.system)
+        other._warmed = True
+        return other
+
+    def shifted(self, shift: float) -> States:
+        """The same formulas, with the modes filled to a Fermi energy that is higher by `shift`."""
+        other = self.refilled(self.system)
+        other._fermi_shift = shift
+        return other
+
+    def alike(self, system: System) -> States:
+        """The states of another system, tightened, shifted and trusted as these are."""
+        other = States(system)
+        for _ in range(self.problem.precision.level):
+            other = other.finer()
+        other.trusts_gaps, other._fermi_shift = self.trusts_gaps, self._fermi_shift
+        return other
+
+    def distrusting_gaps(self) -> States:
+        """The same states, with the formulas of a metal."""
+        other = self.refilled(self.system)
+        other.trusts_gaps = False
+        return other
+
     def modes(self, batch: ModeBatch) -> Modes:
         """The modes as users see them."""
         return batch.modes(self.system.fermi_energy, self.system.crystal)
@@ -134,11 +204,30 @@ class States:
         """Whether f is taken to be one constant for each band."""
         return self._gap > 0
 
+    @property
+    def searchable_problem(self) -> SidebandProblem | None:
+        """The driven modes, unless so many bands make them too costly to search the zone."""
+        if self.driven.is_static or self.problem.lanes == 1:
+            return None
+        return _by_propagator(self._first_problem)
+
+    @property
+    def band_problem(self) -> SidebandProblem | None:
+        """The problem whose bands locate the Fermi pockets; None if a gap rules them out."""
+        rule = self.occupation
+        if vars(self).get("_gap") or rule.gap > THERMAL_WIDTHS * rule.temperature:
+            return None
+        driven = None if rule.follows_undriven_bands else self.searchable_problem
+        return driven or undriven_problem(self.system.crystal)
+
     @cached_property
     def _gap(self) -> float:
-        if not (self._trusts_gaps and self.occupation.is_step):
+        if not (self.trusts_gaps and self.occupation.is_step):
             return 0.0
-        return least_clearance(self.problem, self.occupation, self.system.fermi_energy)
+        key = self.occupation, self.system.fermi_energy
+        if key not in self._gaps:
+            self._gaps[key] = least_clearance(self._first_problem, *key)
+        return self._gaps[key]
 
     def no_checks(self) -> Sums:
         """What `check` gives for no k-point."""
@@ -167,7 +256,7 @@ class States:
     def revised(self, checks: Sums) -> States | None:
         """Better states to sum with again, if an assumption failed on the checked points."""
         spread = checks["max/filling"].sum() - self.system.crystal.bands
-        is_metal = self._trusts_gaps and (spread > 1e-6 or checks["max/intrusion"] > 0)
+        is_metal = self.trusts_gaps and (spread > 1e-6 or checks["max/intrusion"] > 0)
         sidebands, cutoff = self.sidebands, self.cutoff
         if self._rounds < _ROUNDS:
             aim, slack = self.tolerance, 30 if self.system.tolerance else 100
@@ -180,8 +269,7 @@ class States:
         is_cut = (sidebands, cutoff) != (self.sidebands, self.cutoff)
         if not (is_metal or is_cut):
             return None
-        better = self.refilled(self.system)
-        better._trusts_gaps = self._trusts_gaps and not is_metal
+        better = self.distrusting_gaps() if is_metal else self.refilled(self.system)
         if is_cut:
             better._rounds += 1
             precision = self.problem.precision._replace(cutoff=cutoff)
@@ -195,10 +283,22 @@ class States:
         better = self.revised(checks)
         return better.verified(k) if better else (self, batch, checks)
 
-    def warnings(self, checks: Sums) -> tuple[str, ...]:
-        """What the user must be told about the checked points."""
-        of_the_state = self.occupation.warnings(evidence.mean(checks, "symptoms"))
-        return self.lost_weight_warning(evidence.mode_loss(checks)) + of_the_state
+    def warnings(self, checks: Sums, has_error_bars: bool = False) -> tuple[str, ...]:
+        """What the user must be told about the checked points.
+
+        Error bars hold the effect of a cap on the work, so only other results are warned of one.
+        """
+        found = self.lost_weight_warning(evidence.mode_loss(checks))
+        found += self.occupation.warnings(evidence.mean(checks, "symptoms"))
+        if has_error_bars:
+            return found
+        beyond = evidence.share(checks, "power")
+        if beyond > max(1000 * self.tolerance, 1e-9):
+            found += (
+                f"The velocity has a share of {beyond:.1e} beyond the {self.cutoff} harmonics that "
+                "are kept, so the result is unconverged. Use a smaller sideband_tolerance.",
+            )
+        return found + self.occupation.resolution_warnings()
 
     def lost_weight_warning(self, lost_weight: float) -> tuple[str, ...]:
         """What to tell the user, if the mean `lost_weight` is large."""
@@ -213,6 +313,14 @@ class States:
         )
 
 
+@lru_cache(maxsize=2)
+def _by_propagator(problem: SidebandProblem) -> SidebandProblem:
+    """The same modes by the fastest solver, which each rank can run alone."""
+    if isinstance(problem.solve, Propagator):
+        return problem
+    return SidebandProblem(problem.driven, problem.sidebands, "propagator", problem.precision)
+
+
 def _precision(system: System, driven: DrivenCrystal) -> Precision:
     weight, step = _WEIGHT_SHARE * system.tolerance if system.tolerance else 1e-12, STEP_ERROR
     if driven.has_steps:  # whose harmonics fall only as 1/h
@@ -221,6 +329,5 @@ def _precision(system: System, driven: DrivenCrystal) -> Precision:
     if system.tolerance and not driven.is_static:
         whole = min(_STEP_SHARE * system.tolerance, 0.01 * weight**0.5)
         step = max(whole / (1 + driven.energy_bounds[1] / driven.frequency), step)
-    scale = max(driven.crystal.energy_scale, abs(driven.amplitude)) or 1.0
-    widths = system.degeneracy, system.crystal.degeneracy, 1e-8 * scale
-    return Precision(weight, step, max(next(x for x in widths if x is not None), 1e-12 * scale))
+    degeneracy = default_degeneracy(driven.crystal, driven.amplitude, system.degeneracy)
+    return Precision(weight, step, degeneracy, tolerance=system.tolerance)

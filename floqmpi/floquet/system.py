@@ -40,7 +40,7 @@ class Floquet(System):
         default the crystal's own, or else 1e-8 of the largest hopping or on-site energy.
     tolerance
         The relative error that responses may have. N_s, the harmonics kept in operators and the
-        steps of the propagator are then chosen to use a small share of it.
+        steps of the propagator are first chosen from it, and tightened if a sum shows the need.
     relaxation
         Makes the state the periodic steady one, in place of an occupation and a broadening.
     """

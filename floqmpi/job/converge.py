@@ -24,7 +24,7 @@ from floqmpi.outcome import Group, Outcome, Variable
 from floqmpi.parsing.meshes import label as mesh_label
 from floqmpi.zone.adaptive import Adaptive
 from floqmpi.zone.mesh import Mesh
-from floqmpi.zone.sampler import Estimate, Integrand, worst
+from floqmpi.zone.sampler import Estimate, Inspection, Integrand, worst
 from floqmpi.zone.tasks import Work
 
 _MAX_MESH = {1: 65536, 2: 2048, 3: 256}
@@ -134,8 +134,8 @@ class _WatchedAdaptive(Adaptive):
 
     warnings: list[str] = field(default_factory=list, compare=False)
 
-    def integrate(self, integrand: Integrand) -> Work[Estimate]:
-        estimate = yield from super().integrate(integrand)
+    def integrate(self, integrand: Integrand, inspect: Inspection | None = None) -> Work[Estimate]:
+        estimate = yield from super().integrate(integrand, inspect)
         self.warnings.extend(estimate.warnings)
         return estimate
 

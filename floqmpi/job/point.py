@@ -66,6 +66,7 @@ def computation(observables: Iterable[Observable], cases: Sequence[Case]) -> Wor
     columns = []
     for observable in observables:
         columns.append((yield from observable.compute_together(cases)))
+    columns.append([Outcome({}, case.warnings) for case in cases])
     return [joined(*(column[i] for column in columns)) for i in range(len(cases))]
 
 

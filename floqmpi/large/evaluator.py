@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqmpi.engine.accuracy import MAX_POLE_BYTES, Accuracy, energy_span, magnification
+from floqmpi.engine.accuracy import Accuracy, energy_span, magnification, most_pole_bytes
 from floqmpi.engine.grid import Grid
 from floqmpi.engine.poles import NotSeparable, Pole, separate
 from floqmpi.errors import InputError
@@ -98,13 +98,14 @@ class LargeEvaluator:
         self._frequency = states.driven.frequency
         if tolerance is not None:
             tolerance /= magnification(states, recipes, omegas, min(map(abs, self.etas)))
-        self._density = max(Accuracy().density, Accuracy.of(tolerance).density)  # it costs nothing
+        accuracy = max(Accuracy(), Accuracy.of(tolerance))  # the finer grid costs nothing
+        self._density = accuracy.finer(states.problem.precision.level).density
         self._span = energy_span(states)
         self._plans, self._grids = [], []
         for recipe, omega in zip(recipes, omegas, strict=True):
             plan = _plan(recipe, gather and len(omega) * len(self.etas) > _FEW)
             grid = self._grid(plan, omega)
-            is_large = 16 * grid.size * sum(map(len, plan.poles.values())) > MAX_POLE_BYTES
+            is_large = 16 * grid.size * sum(map(len, plan.poles.values())) > most_pole_bytes(states)
             self._plans.append(_plan(recipe, False) if is_large else plan)
             self._grids.append(grid)
         self.gathers = any(plan.poles for plan in self._plans)

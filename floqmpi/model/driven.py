@@ -245,6 +245,10 @@ class DrivenCrystal:
         """Omega t at enough times to tell all harmonics apart."""
         return 2 * np.pi * np.arange(2 * self._highest + 1) / (2 * self._highest + 1)
 
+    def potential(self, angles: np.ndarray) -> np.ndarray:
+        """A at some Omega t, (t, d)."""
+        return self._fields(angles)[0]
+
     def _fields(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A and E at some Omega t, each (t, d)."""
         potential, electric = np.zeros((2, len(angles), self.dimension))

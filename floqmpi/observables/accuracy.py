@@ -11,21 +11,47 @@ from floqmpi.outcome import Group, Outcome, Variable
 from floqmpi.zone.sampler import Estimate
 
 NAME = "accuracy"
-_COUNTS = ("k_points", "k_density")
+_COUNTS = ("k_points", "k_density", "check_points")
+_OF_THE_FIRST = ("electrons", "carrier_density")
+NEW_NAMES = ("inner_error", "check_points", *_OF_THE_FIRST)
+"""Variables that `config.axes` does not reserve for every result."""
 
 
-def group(states: States, estimate: Estimate, symmetries: int) -> Group:
-    """How one integral was computed."""
+def group(
+    states: States,
+    estimate: Estimate,
+    *,
+    symmetries: int,
+    case: int,
+    inner_error: float,
+    check_points: int,
+) -> Group:
+    """How one integral was computed, for the case with this index."""
     scalars = {
         "sidebands": (states.sidebands, "N_s"),
         "truncation": (states.truncation(estimate.checks), "mean weight that the worst mode loses"),
+        "inner_error": (inner_error, "largest relative error from N_s, time steps and pole grid"),
         "symmetries": (max(symmetries, 1), "used to cut the zone"),
         "k_points": (estimate.points, "evaluated, discarded ones included"),
+        "check_points": (check_points, "further k-points evaluated to measure errors"),
     }
     variables = {name: Variable((), np.array(x), text) for name, (x, text) in scalars.items()}
-    variables["fermi_level"] = Variable(
-        (), np.array(states.system.fermi_energy), "the Fermi energy in use", energy=1
-    )
+    crystal, electrons = states.system.crystal, estimate.electrons[case]
+    variables |= {
+        "fermi_level": Variable(
+            (), np.array(states.system.fermi_energy), "the Fermi energy in use", energy=1
+        ),
+        "electrons": Variable(
+            (), np.array(electrons), "per cell, on the summed k-points", counts_spins=True
+        ),
+        "carrier_density": Variable(
+            (),
+            np.array((electrons - round(electrons)) / crystal.volume),
+            "of the summed electrons beyond the nearest number of full bands",
+            length=-len(crystal.lattice),
+            counts_spins=True,
+        ),
+    }
     if estimate.density is None:
         return Group(variables)
     coords = k_coordinates(estimate.density.shape)
@@ -44,7 +70,10 @@ def k_coordinates(shape: tuple[int, ...]) -> dict[str, Variable]:
 
 
 def joined(*outcomes: Outcome) -> Outcome:
-    """The groups and warnings of them all. In `accuracy` counts add up, and else the largest."""
+    """The groups and warnings of them all.
+
+    In `accuracy` counts add up, the electrons are the first integral's, and the rest the largest.
+    """
     groups: dict[str, Group] = {}
     for outcome in outcomes:
         for name, own in outcome.groups.items():
@@ -57,7 +86,7 @@ def joined(*outcomes: Outcome) -> Outcome:
 def _combined(first: Group, second: Group) -> Group:
     variables = first.variables | second.variables
     for name in first.variables.keys() & second.variables.keys():
-        combine = np.add if name in _COUNTS else np.maximum
-        data = combine(first.variables[name].data, second.variables[name].data)
+        combine, data = np.add if name in _COUNTS else np.maximum, first.variables[name].data
+        data = data if name in _OF_THE_FIRST else combine(data, second.variables[name].data)
         variables[name] = replace(variables[name], data=np.asarray(data))
     return Group(variables, first.coords | second.coords)

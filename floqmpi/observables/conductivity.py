@@ -12,11 +12,16 @@ from pydantic import Field
 from floqmpi import limits
 from floqmpi.engine.steady import kind_of_state
 from floqmpi.errors import InputError
+from floqmpi.floquet.occupations.thermal import Thermal
+from floqmpi.floquet.pockets import pockets_of
 from floqmpi.floquet.states import States
+from floqmpi.floquet.system import Floquet
 from floqmpi.model.crystal import Crystal
 from floqmpi.observables import accuracy, tensors
 from floqmpi.observables.integral import ZoneIntegral, first_integrand, integrate, outcome_of
+from floqmpi.observables.integrand import built
 from floqmpi.observables.observable import Case
+from floqmpi.observables.paired import LightlyDoped, PumpedAndDark
 from floqmpi.observables.pointwise import first_states
 from floqmpi.observables.responses import (
     Responses,
@@ -29,8 +34,9 @@ from floqmpi.observables.responses import (
 from floqmpi.outcome import Group, Outcome
 from floqmpi.parsing.fields import LISTED, Flag, Section, Whole, naming
 from floqmpi.parsing.requests import Components, Expression, Frequencies, Harmonics
-from floqmpi.theory.request import Probe, Response
+from floqmpi.theory.request import Response
 from floqmpi.units import Units
+from floqmpi.zone.mesh import Mesh
 from floqmpi.zone.sampler import LARGE_ERROR
 from floqmpi.zone.tasks import Work
 
@@ -111,18 +117,28 @@ class Conductivity(ZoneIntegral):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("dark",) if self.dark else ()
+        return (*super().names, *("dark", "change") * bool(self.dark))
 
     @property
     def margin(self) -> int:
         return max([0, *(abs(n) - 1 for r in self.responses.values() for n in r.harmonics)])
 
     def declare(self, case: Case) -> dict[str, Group]:
-        shape = case.system.crystal.lattice.shape
-        return {name: tensors.declared(each, *shape) for name, each in self.responses.items()}
+        periodic, dimension = case.system.crystal.lattice.shape
+        return {
+            name: tensors.declared(each, periodic, dimension, dark=name in self.dark)
+            for name, each in self.responses.items()
+        }
 
     def integrand(self, case: Case, states: States) -> Responses:
-        return Responses(self.responses, [case], [states], self.drop_derivatives)
+        return self.shared_integrand([case], states)
+
+    def shared_integrand(self, cases: Sequence[Case], states: States) -> Responses:
+        if self.dark:
+            return PumpedAndDark(self.responses, cases, states, self.drop_derivatives, self.dark)
+        if self.drop_derivatives and (insulator := _insulator_beneath(cases, states)):
+            return LightlyDoped(self.responses, cases, states, insulator)
+        return Responses(self.responses, cases, states, self.drop_derivatives)
 
     def compute(self, case: Case) -> Work[Outcome]:
         return (yield from self.compute_together([case]))[0]
@@ -132,21 +148,14 @@ class Conductivity(ZoneIntegral):
         for family in self._families(cases):
             sampler = cases[0].sampler
             assert sampler is not None
-            integrand, estimate = yield from integrate(sampler, family)
-            scales = integrand.scales(estimate.values)
-            for i, case in enumerate(integrand.cases):
-                states, checks = integrand.verdict(i, estimate.checks)
-                values, errors, own = (
-                    {key: x[i] for key, x in each.items()}
-                    for each in (estimate.values, estimate.errors, scales)
-                )
-                one = replace(estimate, values=values, errors=errors, checks=checks)
-                outcome = outcome_of(self.declare(case), sampler, integrand, one, (states, own))
+            whole = yield from integrate(sampler, family)
+            for i, case in enumerate(family.cases):
+                one = whole.of_case(i, whole.integrand.checks_of(i, whole.estimate.checks))
+                outcome = yield from outcome_of(self.declare(case), one)
                 found[case] = accuracy.joined(
                     outcome, Outcome({}, self._time_warnings(case, outcome))
                 )
-        outcomes = [found[case] for case in cases]
-        return (yield from self._with_dark(outcomes, cases)) if self.dark else outcomes
+        return [found[case] for case in cases]
 
     def in_si(self, outcome: Outcome, case: Case, units: Units) -> Outcome:
         """SI output brings chi2, and omega as a wavelength and in THz."""
@@ -174,18 +183,18 @@ class Conductivity(ZoneIntegral):
         first = first_states(cases[0], self.margin)
         fillings = {filling_of(case): first.refilled(case.system) for case in cases}
         by_zone = any(each.photons for each in self.responses.values())
+        unlit = States(_undriven(cases[0])) if self.dark else None
         alike: dict[Hashable, list[Case]] = {}
         for case in cases:
             states, response = fillings[filling_of(case)], next(iter(self.responses.values()))
             constant = self.drop_derivatives and states.constant_occupation
             formulas = recipe(states, response, broadening_of(case), constant)
             zone = case.system.fermi_energy * by_zone
-            alike.setdefault(
-                (formulas, type(states.occupation), kind_of_state(states), zone), []
-            ).append(case)
+            is_dark_constant = unlit and unlit.refilled(_undriven(case)).constant_occupation
+            kind = type(states.occupation), kind_of_state(states), is_dark_constant
+            alike.setdefault((formulas, kind, zone), []).append(case)
         for own in alike.values():
-            states_of_each = [fillings[filling_of(case)] for case in own]
-            yield Responses(self.responses, own, states_of_each, self.drop_derivatives)
+            yield built(self.shared_integrand, own, fillings[filling_of(own[0])])
 
     def _time_warnings(self, case: Case, outcome: Outcome) -> tuple[str, ...]:
         found, drive = [], case.system.drive
@@ -198,21 +207,17 @@ class Conductivity(ZoneIntegral):
                 )
         return tuple(found)
 
-    def _with_dark(self, outcomes: list[Outcome], cases: Sequence[Case]) -> Work[list[Outcome]]:
-        """Add the totals of the undriven crystal, at the same probe frequencies."""
-        assert cases[0].system.drive is not None
-        totals, frequency = {}, cases[0].system.drive.frequency
-        for name in self.dark:
-            r = self.responses[name]
-            probes = tuple(Probe(p.slope, p.offset + p.drive * frequency) for p in r.probes)
-            totals[f"{name}, dark"] = Response(probes, r.omega, r.components, r.harmonics)
-        unlit = [replace(case, system=replace(case.system, drive=None)) for case in cases]
-        darks = yield from Conductivity(totals).compute_together(unlit)
-        for outcome, dark in zip(outcomes, darks, strict=True):
-            for name, label in zip(self.dark, totals, strict=True):
-                total, error = dark.groups.pop(label).variables.values()
-                outcome.groups[name].variables.update(
-                    dark=replace(total, description="conductivity without the drive"),
-                    dark_error=replace(error, description="estimated error of dark"),
-                )
-        return list(map(accuracy.joined, outcomes, darks))
+
+def _undriven(case: Case) -> Floquet:
+    return replace(case.system, drive=None)
+
+
+def _insulator_beneath(cases: Sequence[Case], states: States) -> States | None:
+    """The undoped crystal, if these are adaptive sums of a static one with a few carriers."""
+    is_thermal = isinstance(states.occupation, Thermal) and not states.constant_occupation
+    if isinstance(cases[0].sampler, Mesh) or not is_thermal:
+        return None
+    for pockets in pockets_of([states.refilled(case.system) for case in cases]):
+        if pockets.found and pockets.gap_middle is not None:
+            return LightlyDoped.insulator(states, pockets.gap_middle)
+    return None

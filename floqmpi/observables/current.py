@@ -24,7 +24,8 @@ from floqmpi.floquet.operators import OperatorSeries
 from floqmpi.floquet.states import States
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.driven import BlochMatrix
-from floqmpi.observables.integral import ModeIntegrand, ZoneIntegral
+from floqmpi.observables.integral import ZoneIntegral
+from floqmpi.observables.integrand import ModeIntegrand
 from floqmpi.observables.observable import Case
 from floqmpi.observables.scales import FLOOR, noise
 from floqmpi.outcome import Group, Sums, Variable, blank
@@ -67,7 +68,7 @@ class Current(ZoneIntegral):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("absorbed_power",)
+        return (*super().names, "absorbed_power")
 
     @property
     def margin(self) -> int:

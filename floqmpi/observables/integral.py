@@ -1,138 +1,46 @@
-"""What all observables share that are integrals over the zone."""
+"""Observables that are integrals over the zone: their sums, error bars and warnings.
+
+An error bar has up to four parts, in quadrature: the sampler's own estimate, the measured
+`inner_error`, and the shares of any resonance and of any Fermi pocket that the k-points do not
+resolve. The bias of a declared symmetry is stored beside the bar, since the user holds that the
+real crystal has the symmetry.
+"""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
-from functools import lru_cache, partial
-from typing import Any, Self, TypeVar
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, reduce
+from typing import Generic
 
 import numpy as np
 
 from floqmpi.errors import InputError
-from floqmpi.floquet.blocks import from_lanes
-from floqmpi.floquet.modes import ModeBatch
+from floqmpi.floquet.pockets import UNSEEN_CARRIERS
 from floqmpi.floquet.states import States
 from floqmpi.observables import accuracy
+from floqmpi.observables.inner_error import InnerError
+from floqmpi.observables.integrand import AnyIntegrand, ModeIntegrand, built
 from floqmpi.observables.observable import Case, Effort, Observable
-from floqmpi.observables.pointwise import batch_size, first_states
-from floqmpi.outcome import Group, Outcome, Sums
-from floqmpi.zone.sampler import ELECTRONS, Estimate, Sampler, Values, worst
-from floqmpi.zone.symmetry import Projection, find_group
+from floqmpi.observables.pocket_error import pocket_errors
+from floqmpi.observables.pointwise import first_states
+from floqmpi.observables.symmetry_bias import SymmetryBias, symmetry_bias
+from floqmpi.outcome import Group, Outcome
+from floqmpi.zone.sampler import (
+    INNER_SHARE,
+    Estimate,
+    Sampler,
+    Values,
+    largest_share,
+    unless_missed,
+    worst,
+)
 from floqmpi.zone.tasks import Work
 
 _ERRORS_LISTED = 5
-AnyIntegrand = TypeVar("AnyIntegrand", bound="ModeIntegrand")
-
-
-class ModeIntegrand(ABC):
-    """A `zone.sampler.Integrand` that is a function of the filled modes.
-
-    Its quantities have the keys (group, variable).
-    """
-
-    name: str
-    is_smooth = False
-    symmetries: Sequence[np.ndarray] = ()
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    own_seconds = 0.0
-    """A rough time for one k-point, beside that of its modes."""
-    memory = 0.0
-    """Bytes that it works in."""
-    rebuild: Callable[[States], Any]
-    """Makes it anew for other states. `built` sets this."""
-
-    def __init__(self, states: States) -> None:
-        self.states, self.dimension = states, len(states.system.crystal.lattice)
-
-    @abstractmethod
-    def zeros(self, sets: int) -> Sums:
-        """The sums over no point. The set is the first axis of each."""
-
-    @abstractmethod
-    def add_modes(self, sums: Sums, modes: ModeBatch, weights: np.ndarray) -> None:
-        """Add the k-points of a batch with their weights, (set, k)."""
-
-    @abstractmethod
-    def read(self, sums: Sums) -> Values:
-        """The quantities of each set, (set, ...)."""
-
-    @abstractmethod
-    def scales(self, values: Values) -> Values:
-        """What the error of each entry is judged against."""
-
-    def use_symmetry(
-        self,
-        case: Case,
-        tensors: Sequence[tuple[tuple[str, ...], tuple[int, ...]]],
-        onsager: bool = False,
-        advanced: bool = False,
-    ) -> list[Projection]:
-        """Cut the zone where that saves work, for tensors of these components and harmonics.
-
-        Sum the `summed` components of each projection that this gives, and apply it in `read`.
-        With `onsager`, time reversal is used too, which transposes each tensor. If the integrand
-        can give its `advanced` tensors, a projection with a `reverse` may ask for those.
-        """
-        assert case.sampler is not None
-        width = case.broadening.eta if case.broadening else None
-        found = find_group(self.states, case.symmetry, width, tensors)
-        self.notes, self.warnings = found.notes, found.warnings
-        group, projections = found.keeping(case.sampler.keeps).cheapest(tensors, onsager, advanced)
-        self.symmetries = list(group.reduced)
-        return projections
-
-    @property
-    def key(self) -> Hashable:
-        return self.name, self.states.sidebands, self.states.cutoff
-
-    @property
-    def seconds(self) -> float:
-        return self.states.seconds + self.own_seconds
-
-    @property
-    def batch_size(self) -> int:
-        return batch_size(self.states, self.seconds)
-
-    def no_checks(self) -> Sums:
-        return self.states.no_checks()
-
-    def add(self, sums: Sums, checks: Sums, k: np.ndarray, weights: np.ndarray) -> None:
-        step = self.states.batch_size
-        for start in range(0, len(k), step):
-            modes, own = self.modes(k[start : start + step]), weights[:, start : start + step]
-            self.check(checks, modes, own.max(axis=0))
-            self.add_modes(sums, modes, own)
-            if ELECTRONS in sums and not self.is_smooth:
-                sums[ELECTRONS] += own @ from_lanes(self.electrons(modes))[: len(modes.k)]
-
-    def modes(self, k: np.ndarray) -> ModeBatch:
-        """The filled modes at a sampler's k."""
-        return self.states.batch(k)
-
-    def electrons(self, modes: ModeBatch) -> np.ndarray:
-        """Their number at each point of a batch, (block, lane)."""
-        return modes.occupation.sum(axis=1)
-
-    def check(self, checks: Sums, modes: ModeBatch, weights: np.ndarray) -> None:
-        """Add what a batch says of the assumptions."""
-        self.states.check(checks, modes, weights)
-
-    def doubts(self, values: Values) -> np.ndarray:
-        return np.zeros((len(next(iter(values.values()))), 0))
-
-    def settled(self, checks: Sums) -> np.ndarray:
-        return np.zeros(0, bool)
-
-    def revised(self, checks: Sums) -> Self | None:
-        """The integrand of better states, if the checks refute these."""
-        better = self.states.revised(checks)
-        return None if better is None else built(self.rebuild, better)
-
-    def is_refuted(self, checks: Sums) -> bool:
-        return self.revised(checks) is not None
+_ROUNDING = 1e-10  # of a value's scale: the least error bar, unless the tolerance is as small
+_MEMORY_WITH_FINER = 2.5  # the integrand, and the finer one that measures its inner error
 
 
 class ZoneIntegral(Observable):
@@ -143,76 +51,174 @@ class ZoneIntegral(Observable):
         """How many more sidebands than usual it needs."""
         return 0
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return accuracy.NEW_NAMES
+
     @abstractmethod
     def integrand(self, case: Case, states: States) -> ModeIntegrand:
         """The integrand for these states of the case's system."""
+
+    def shared_integrand(self, cases: Sequence[Case], states: States) -> ModeIntegrand:
+        """One integrand for several cases, if it `shares_work`. The states are the first case's."""
+        (case,) = cases
+        return self.integrand(case, states)
 
     def effort(self, case: Case) -> Effort:
         assert case.sampler is not None
         integrand = first_integrand(self, case)
         points = case.sampler.size / max(len(integrand.symmetries), 1)
-        return Effort(points * integrand.seconds, integrand.memory)
+        memory = integrand.memory * (_MEMORY_WITH_FINER if integrand.has_inner_errors else 1)
+        return Effort(points * integrand.seconds, memory)
 
     def compute(self, case: Case) -> Work[Outcome]:
         assert case.sampler is not None
-        integrand, estimate = yield from integrate(case.sampler, first_integrand(self, case))
-        return outcome_of(self.declare(case), case.sampler, integrand, estimate)
+        integral = yield from integrate(case.sampler, first_integrand(self, case))
+        return (yield from outcome_of(self.declare(case), integral))
 
 
 @lru_cache(maxsize=2)  # a run asks for the effort, and then for the result
 def first_integrand(observable: ZoneIntegral, case: Case) -> ModeIntegrand:
-    """That of the case's states, before any k-point has tested their assumptions."""
-    return built(partial(observable.integrand, case), first_states(case, observable.margin))
+    """The integrand of the case's states, before any k-point has tested their assumptions."""
+    return built(observable.shared_integrand, [case], first_states(case, observable.margin))
 
 
-def built(build: Callable[[States], AnyIntegrand], states: States) -> AnyIntegrand:
-    """The integrand of these states, which knows how to make that of others."""
-    integrand = build(states)
-    integrand.rebuild = build
-    return integrand
+@dataclass(frozen=True, eq=False)
+class Integral(Generic[AnyIntegrand]):
+    """A finished sum, with what was measured of its accuracy.
 
-
-def integrate(sampler: Sampler, integrand: AnyIntegrand) -> Work[tuple[AnyIntegrand, Estimate]]:
-    """Integrate, and do so again with better states while the summed points refute them."""
-    discarded = 0
-    while True:
-        estimate = yield from sampler.integrate(integrand)
-        better = integrand.revised(estimate.checks)
-        if better is None:
-            return integrand, replace(estimate, points=estimate.points + discarded)
-        integrand, discarded = better, discarded + estimate.points
-
-
-def outcome_of(
-    declared: dict[str, Group],
-    sampler: Sampler,
-    integrand: ModeIntegrand,
-    estimate: Estimate,
-    member: tuple[States, Values] | None = None,
-) -> Outcome:
-    """The declared groups with their values and errors, the group `accuracy`, and warnings.
-
-    Where the integrand serves several cases, `member` holds the states and scales of this one.
+    Attributes
+    ----------
+    integrand
+        The one that was summed in the end.
+    inner_errors
+        Empty if there are none, or if the `warnings` say why they are unknown.
+    check_points
+        How many k-points the measurements evaluated, beside the sum's own.
+    case
+        Which of the integrand's cases the quantities are of, once `of_case` has picked one.
     """
-    states, scales = member or (integrand.states, integrand.scales(estimate.values))
-    groups, warnings = (
-        {},
-        [*states.warnings(estimate.checks), *estimate.warnings, *integrand.warnings],
+
+    sampler: Sampler
+    integrand: AnyIntegrand
+    estimate: Estimate
+    scales: Values
+    inner_errors: Values = field(default_factory=dict)
+    bias: SymmetryBias | None = None
+    check_points: int = 0
+    warnings: tuple[str, ...] = ()
+    case: int = 0
+
+    def of_case(self, case: int, checks: Values) -> Integral[AnyIntegrand]:
+        """The part of one case, where the quantities have the case as their first axis."""
+
+        def own(values: Values) -> Values:
+            return {key: x[case] for key, x in values.items()}
+
+        names = "values", "errors", "resonance_errors"
+        parts: dict = {name: own(getattr(self.estimate, name)) for name in names}
+        return replace(
+            self,
+            estimate=replace(self.estimate, checks=checks, **parts),
+            scales=own(self.scales),
+            inner_errors=own(self.inner_errors),
+            bias=self.bias and self.bias._replace(sizes=own(self.bias.sizes)),
+            case=case,
+        )
+
+
+def integrate(sampler: Sampler, integrand: AnyIntegrand) -> Work[Integral[AnyIntegrand]]:
+    """Sum, and sum again while the points refute an assumption or the inner error is too large."""
+    discarded = check_points = 0
+    while True:
+        inner = InnerError(integrand, sampler.tolerance)
+        estimate = yield from sampler.integrate(integrand, inner)
+        if states := integrand.better_states(estimate.checks):
+            better: AnyIntegrand | None = integrand.with_states(states)
+        else:
+            errors = None if inner.better else (yield from inner(estimate))
+            better = inner.better
+        check_points += inner.points
+        if better is None:
+            break
+        integrand, discarded = better, discarded + estimate.points
+    bias = None
+    if integrand.declared_symmetries:
+        bias = yield from symmetry_bias(integrand, estimate, sampler.tolerance)
+        check_points += bias.points
+    unmeasured = (
+        f"{integrand.name}: the error bars leave out the error from N_s and the time steps, since "
+        f"finer ones to compare with were refused ({inner.failure})."
     )
+    estimate = replace(estimate, points=estimate.points + discarded)
+    scales, warnings = integrand.scales(estimate.values), (unmeasured,) * bool(inner.failure)
+    return Integral(
+        sampler, integrand, estimate, scales, errors or {}, bias, check_points, warnings
+    )
+
+
+def outcome_of(declared: dict[str, Group], integral: Integral) -> Work[Outcome]:
+    """The declared groups with their values and errors, the group `accuracy`, and warnings."""
+    integrand, estimate = integral.integrand, integral.estimate
+    states = integrand.states_by_case[integral.case]
+    warnings = [*states.warnings(estimate.checks, has_error_bars=True), *estimate.warnings]
+    warnings += [*integrand.warnings, *integral.warnings]
+    parts = {
+        integral.sampler.complaint("{}"): estimate.errors,
+        _inner_complaint(states): integral.inner_errors,
+        _resonance_complaint(integral.sampler): estimate.resonance_errors,
+    }
+    pockets, unseen, _ = integrand.pockets_by_case[integral.case]
+    if unseen > UNSEEN_CARRIERS:
+        warnings.append(
+            f"{integrand.name}: the search for Fermi pockets ran out of k-points, so up to about "
+            f"{unseen:.0e} carriers per cell may be missing from the values and their error bars."
+        )
+    if missed := {x: share for x in pockets if (share := estimate.share_in_doubt(x))}:
+        errors, points = yield from pocket_errors(integrand, integral.case, missed)
+        integral = replace(integral, check_points=integral.check_points + points)
+        parts[_pocket_complaint(sum(x.carriers for x in missed), integral.sampler)] = {
+            key: x.reshape(estimate.errors[key].shape) for key, x in errors.items()
+        }
+    groups = {}
     for name, group in declared.items():
-        variables = {}
-        for label, variable in group.variables.items():
-            key = name, label
-            if not np.isfinite(estimate.values[key]).all():
-                raise InputError(f"{name}: the result overflows; is the broadening too small?")
-            variables[label] = replace(variable, data=estimate.values[key], scale=scales[key])
-            variables[f"{label}_error"] = replace(
-                variable, data=estimate.errors[key], description=f"estimated error of {label}"
-            )
-        groups[name] = replace(group, variables=variables)
-        warnings += error_warnings(name, groups[name], sampler)
-    groups[accuracy.NAME] = accuracy.group(states, estimate, len(integrand.symmetries))
+        groups[name] = _with_data(name, group, integral, list(parts.values()))
+        warnings += _error_warnings(name, groups[name], parts, integral.sampler.tolerance)
+        warnings += _bias_warning(name, group, integral)
+    groups[accuracy.NAME] = accuracy.group(
+        states,
+        estimate,
+        symmetries=len(integrand.symmetries),
+        case=integral.case,
+        inner_error=largest_share(integral.inner_errors, integral.scales),
+        check_points=integral.check_points,
+    )
     return Outcome(groups, tuple(warnings), integrand.notes)
+
+
+def _with_data(name: str, group: Group, integral: Integral, errors: list[Values]) -> Group:
+    """The `errors` are the sampler's, the inner one, and then the parts that were missed."""
+    variables, least = {}, min(_ROUNDING, INNER_SHARE * integral.sampler.tolerance)
+    for label, variable in group.variables.items():
+        key = name, label
+        value, scale = integral.estimate.values[key], integral.scales[key]
+        if not np.isfinite(value).all():
+            raise InputError(f"{name}: the result overflows; is the broadening too small?")
+        rounding = np.full(value.shape, least) * np.minimum(scale, abs(value).max())
+        error = np.asarray(reduce(np.hypot, (part[key] for part in errors if part), rounding))
+        missed = reduce(np.hypot, (part[key] for part in errors[2:] if part), 0 * rounding)
+        scale = unless_missed(scale, value, missed)
+        variables[label] = replace(variable, data=value, scale=scale)
+        variables[f"{label}_error"] = replace(
+            variable, data=error, description=f"estimated error of {label}"
+        )
+        if integral.bias:
+            variables[f"{label}_symmetry_bias"] = replace(
+                variable,
+                data=np.asarray(integral.bias.sizes[key]),
+                description=f"estimated size of the change of {label} by the declared symmetry",
+            )
+    return replace(group, variables=variables)
 
 
 def relative_errors(group: Group) -> dict[str, float]:
@@ -224,9 +230,68 @@ def relative_errors(group: Group) -> dict[str, float]:
     }
 
 
-def error_warnings(name: str, group: Group, sampler: Sampler) -> list[str]:
-    """Name the variables whose errors are above the sampler's tolerance."""
-    large = [(x, error) for x, error in relative_errors(group).items() if error > sampler.tolerance]
-    listed = ", ".join(f"{x} ({100 * error:.3g}%)" for x, error in large[:_ERRORS_LISTED])
-    more = f" and {len(large) - _ERRORS_LISTED} more" if len(large) > _ERRORS_LISTED else ""
-    return [f"{name}: {sampler.complaint(listed + more)}"] if large else []
+def _error_warnings(
+    name: str, group: Group, parts: dict[str, Values], tolerance: float
+) -> list[str]:
+    """Name the variables whose errors are above the tolerance, under each part that matters.
+
+    The keys of `parts` are the messages, with {} in place of the variables.
+    """
+    large = {x: error for x, error in relative_errors(group).items() if error > tolerance}
+    found = []
+    for message, part in parts.items():
+        sizes = {
+            x: worst(part[name, x], np.asarray(group.variables[x].scale)) for x in large if part
+        }
+        own = {x: size for x, size in sizes.items() if size > min(tolerance, large[x] / 2.01)}
+        found += [f"{name}: {message.format(_listed(own))}"] * bool(own)
+    return found or [f"{name}: rounding alone leaves {_listed(large)}."] * bool(large)
+
+
+def _bias_warning(name: str, group: Group, integral: Integral) -> list[str]:
+    if not integral.bias:
+        return []
+    sizes, values = integral.bias.sizes, integral.estimate.values
+    shares = {
+        key[1]: worst(sizes[key], unless_missed(integral.scales[key], values[key], sizes[key]))
+        for key in ((name, label) for label in group.variables)
+    }
+    large = {label: x for label, x in shares.items() if x > integral.sampler.tolerance}
+    extent = "changes" if integral.bias.is_resolved else "may change"
+    return [
+        f"{name}: the model is far from the declared symmetry, and imposing that {extent} "
+        f"{_listed(large)}; see {next(iter(large), '')}_symmetry_bias. A magnet can lose its Hall "
+        "effect so. `symmetry: true` gives the model's own values."
+    ] * bool(large)
+
+
+def _listed(shares: dict[str, float]) -> str:
+    first = list(shares.items())[:_ERRORS_LISTED]
+    more = f" and {len(shares) - len(first)} more" if len(shares) > len(first) else ""
+    return ", ".join(f"{name} ({100 * share:.3g}%)" for name, share in first) + more
+
+
+def _inner_complaint(states: States) -> str:
+    if states.system.sidebands is not None:
+        return (
+            f"N_s = {states.sidebands} sidebands are too few, and leave an error in {{}}. Use more "
+            "sidebands, or sidebands: auto."
+        )
+    return (
+        "more sidebands, shorter time steps and a finer grid of poles no longer reduce the error "
+        "of {}. Low probe frequencies and rates magnify it, so raise those or the tolerance."
+    )
+
+
+def _resonance_complaint(sampler: Sampler) -> str:
+    return (
+        "the pump is resonant where too few k-points lie, and that leaves an error in {}. "
+        f"{sampler.advice} Faster relaxation or a stronger pump widens such a resonance."
+    )
+
+
+def _pocket_complaint(carriers: float, sampler: Sampler) -> str:
+    return (
+        f"too few k-points lie in the pockets at the Fermi energy, whose filling is {carriers:.2g} "
+        f"carriers per cell, and that leaves an error in {{}}. {sampler.advice}"
+    )

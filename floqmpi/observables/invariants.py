@@ -16,23 +16,35 @@ Moving a mode by one zone changes that by its Chern number, so W(0) - W(Omega / 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from floqmpi.floquet.blocks import from_lanes
 from floqmpi.floquet.geometry import Geometry
 from floqmpi.floquet.modes import ModeBatch
+from floqmpi.floquet.pockets import Pocket
+from floqmpi.floquet.resonances import Resonance
 from floqmpi.floquet.states import States
-from floqmpi.observables.integral import ModeIntegrand, built, integrate
+from floqmpi.observables.integral import Integral, integrate
+from floqmpi.observables.integrand import ModeIntegrand, built
 from floqmpi.observables.observable import Case
-from floqmpi.observables.pointwise import verified
 from floqmpi.observables.scales import FLOOR
 from floqmpi.outcome import Sums
 from floqmpi.zone.mesh import Mesh
-from floqmpi.zone.sampler import Estimate, Values, packed, unpacked
-from floqmpi.zone.symmetry import Symmetry, find_group
+from floqmpi.zone.sampler import (
+    ELECTRONS,
+    Estimate,
+    Inspection,
+    Integrand,
+    Values,
+    packed,
+    unpacked,
+)
+from floqmpi.zone.symmetry import find_group
 from floqmpi.zone.tasks import Task, Work
 
 GROUP = "topology"
@@ -53,7 +65,7 @@ class Invariants:
     ----------
     is_open
         Whether the points resolve each gap.
-    estimate
+    integral
         Of the `winding` integrals, `hall` and `hall_commutator`.
     """
 
@@ -61,12 +73,11 @@ class Invariants:
     chern_is_sure: bool
     gaps: np.ndarray
     is_open: np.ndarray
-    estimate: Estimate
-    plane: Plane
+    integral: Integral[Plane]
 
     def windings(self) -> tuple[np.ndarray, np.ndarray, bool]:
         """The winding numbers, whether each can be trusted, and whether the Chern number can."""
-        integrals = self.estimate.values[GROUP, "winding"]
+        integrals = self.integral.estimate.values[GROUP, "winding"]
         resolved = self.is_open & (abs(integrals - integrals.round()) < _NEAR_INTEGER)
         winding = integrals.round().astype(int)
         if resolved[0] != resolved[1]:  # the better guess for the other gap
@@ -80,15 +91,20 @@ def invariants(case: Case, states: States, height: float | None = None) -> Work[
     sampler = case.sampler
     assert sampler is not None
     if isinstance(sampler, Mesh):
-        return (yield from _on_mesh(states, sampler, height))
-    symmetry = case.symmetry if height is None else False
-    plane = partial(Plane, height=height, tolerance=sampler.tolerance, symmetry=symmetry)
-    integrand, estimate = yield from integrate(sampler, built(plane, states))
+        sampler = _Plaquettes(sampler.shape[:2], sampler.shift[:2], sampler.tolerance)
+    integral = yield from integrate(sampler, built(partial(Plane, height=height), [case], states))
+    estimate = integral.estimate
     crossed, gaps = _gaps(estimate.checks)
+    if isinstance(sampler, Mesh):
+        flux, largest = estimate.checks["flux"], estimate.checks["max/flux"]
+        is_open = ~crossed & (estimate.checks["max/unresolved"] == 0)
+        return Invariants(
+            round(QUANTUM * float(flux)), bool(largest < np.pi / 2), gaps, is_open, integral
+        )
     chern = float(estimate.values[GROUP, "winding"] @ [1, -1])
     is_sure = abs(chern - round(chern)) + estimate.errors[GROUP, "winding"].sum() < 0.5
     is_open = ~crossed & (estimate.values[GROUP, "unresolved"] < 0.5)
-    return Invariants(round(chern), is_sure, gaps, is_open, estimate, integrand)
+    return Invariants(round(chern), is_sure, gaps, is_open, integral)
 
 
 class Plane(ModeIntegrand):
@@ -96,15 +112,12 @@ class Plane(ModeIntegrand):
 
     name = GROUP
 
-    def __init__(
-        self,
-        states: States,
-        height: float | None = None,
-        tolerance: float = 1.0,
-        symmetry: bool | Symmetry = False,
-    ) -> None:
+    def __init__(self, cases: Sequence[Case], states: States, height: float | None = None) -> None:
         super().__init__(states)
-        self.height, self.tolerance, self.dimension = height, tolerance, 2
+        sampler = cases[0].sampler
+        assert sampler is not None
+        self.height, self.tolerance, self.dimension = height, sampler.tolerance, 2
+        symmetry = height is None and not isinstance(sampler, Mesh) and cases[0].symmetry
         reciprocal = 2 * np.pi * np.linalg.pinv(states.system.crystal.lattice).T
         handed = reciprocal if height is not None else reciprocal[:, :2]
         self.orientation = -1 if np.linalg.det(handed) < 0 else 1
@@ -114,6 +127,23 @@ class Plane(ModeIntegrand):
             group = find_group(states, symmetry)
             is_even = (np.linalg.det(group.on_k) > 0) != group.reverses
             self.symmetries = list(np.unique(group.on_k[is_even & group.cuts], axis=0))
+            self.declared_symmetries = self.symmetries if group.is_declared else ()
+
+    @property
+    def has_inner_errors(self) -> bool:
+        """A plane of a bulk crystal gives integers only."""
+        return super().has_inner_errors and self.height is None
+
+    @property
+    def pockets(self) -> Sequence[Pocket]:
+        return super().pockets if self.height is None else ()
+
+    @property
+    def resonances(self) -> Sequence[Resonance]:
+        """Under a step occupation they all lie in the two gaps, which are searched anyway."""
+        return (
+            () if self.height is not None or self.states.occupation.is_step else super().resonances
+        )
 
     def zeros(self, sets: int) -> Sums:
         pairs = {name: np.zeros((sets, 2)) for name in ("winding", "unresolved")}
@@ -146,9 +176,9 @@ class Plane(ModeIntegrand):
         checks["max/below"] = np.maximum(checks["max/below"], extremes)
         checks["max/nearness"] = np.maximum(checks["max/nearness"], -distance.min(axis=(2, 3, 4)))
 
-    def electrons(self, modes: ModeBatch) -> np.ndarray:
+    def electrons(self, modes: ModeBatch, weights: np.ndarray) -> np.ndarray:
         """The integers of a bulk crystal's planes do not depend on the filling."""
-        return super().electrons(modes) * (self.height is None)
+        return super().electrons(modes, weights) * (self.height is None)
 
     def add_modes(self, sums: Sums, modes: ModeBatch, weights: np.ndarray) -> None:
         steps = np.sqrt(weights.max(axis=1) / max(len(self.symmetries), 1))
@@ -220,41 +250,32 @@ def _gaps(checks: Sums) -> tuple[np.ndarray, np.ndarray]:
     return crossed, np.where(crossed, 0, -checks["max/nearness"].sum(axis=1))
 
 
-def _on_mesh(states: States, mesh: Mesh, height: float | None) -> Work[Invariants]:
-    """The units are tiles of the mesh, each solved with a rim of one point."""
-    shape, shift = np.array(mesh.shape[:2]), mesh.shift[:2] or 0
+class _Plaquettes(Mesh):
+    """A mesh that also sums the Berry phases around its plaquettes, among the checks."""
 
-    def task(states: States) -> Task:
-        plane = Plane(states, height)
-        side = max(4, math.isqrt(states.batch_size) // 4 * 4)
+    def integrate(self, integrand: Integrand, inspect: Inspection | None = None) -> Work[Estimate]:
+        """The units are tiles of the mesh, each solved with a rim of one point."""
+        plane, shape = cast(Plane, integrand), np.array(self.shape)
+        side = max(4, math.isqrt(plane.states.batch_size) // 4 * 4)
         tiles = -(-shape // side)
 
         def add(both: Sums, unit: int) -> None:
             corner = side * np.array(divmod(unit, tiles[1]))
             size = np.minimum(side, shape - corner) + 1
             index = corner + np.moveaxis(np.indices(size), 0, -1)
-            modes = plane.modes((index.reshape(-1, 2) % shape + shift) / shape)
+            modes = plane.modes((index.reshape(-1, 2) % shape + (self.shift or 0)) / shape)
             _add_tile(plane, both, modes, index, shape)
 
         def zeros() -> Sums:
             own = {"flux": np.zeros(()), "max/flux": np.zeros(()), "max/unresolved": np.zeros(2)}
-            return packed(plane.zeros(2), plane.no_checks() | own)
+            return packed(plane.zeros(2) | {ELECTRONS: np.zeros((2, 1))}, plane.no_checks() | own)
 
-        return Task(plane.name, int(tiles.prod()), zeros, add)
-
-    states, both = yield from verified(states, task)
-    sums, checks = unpacked(both)
-    values = {(GROUP, name): x[0] for name, x in sums.items()}
-    errors = {(GROUP, name): abs(x[0] - x[1]) for name, x in sums.items()}
-    crossed, gaps = _gaps(checks)
-    return Invariants(
-        round(QUANTUM * float(checks["flux"])),
-        bool(checks["max/flux"] < np.pi / 2),
-        gaps,
-        ~crossed & (checks["max/unresolved"] == 0),
-        Estimate(values, errors, checks, int(shape.prod())),
-        Plane(states, height),
-    )
+        sums, checks = unpacked((yield Task(plane.name, int(tiles.prod()), zeros, add)))
+        electrons, both = sums.pop(ELECTRONS)[0], plane.read(sums)
+        values = {key: x[0] for key, x in both.items()} | {ELECTRONS: electrons}
+        errors = {key: abs(x[0] - x[1]) for key, x in both.items()}
+        estimate = self.estimate(values, errors, checks | {"points": shape.prod()})
+        return (yield from self.with_resonance_errors(plane, estimate))
 
 
 def _add_tile(
@@ -272,6 +293,7 @@ def _add_tile(
     densities, slopes = plane.densities(modes)
     for name, density in densities.items():
         sums[name] += weights @ density
+    sums[ELECTRONS] += plane.electrons(modes, weights)
     plane.check(checks, modes, inside)
     centre = plane.states.system.fermi_energy
     flux = _plaquettes(tiled(modes.vectors.sum(axis=1)), tiled(modes.quasienergy(centre)) < centre)

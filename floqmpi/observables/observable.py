@@ -20,12 +20,16 @@ from floqmpi.zone.tasks import Work
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """The physics at one point of a sweep. What the config does not give is None."""
+    """The physics at one point of a sweep. What the config does not give is None.
+
+    The `warnings` are of setting it up, such as of the search for its Fermi level.
+    """
 
     system: Floquet
     sampler: Sampler | None = None
     broadening: Broadening | None = None
     symmetry: bool | Symmetry = True
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if relaxation := self.system.relaxation:

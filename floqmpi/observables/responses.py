@@ -15,7 +15,7 @@ from floqmpi.floquet.modes import ModeBatch
 from floqmpi.floquet.states import States
 from floqmpi.large.choice import sized_evaluator
 from floqmpi.observables import tensors
-from floqmpi.observables.integral import ModeIntegrand
+from floqmpi.observables.integrand import ModeIntegrand
 from floqmpi.observables.observable import Case
 from floqmpi.observables.scales import noise
 from floqmpi.outcome import Sums
@@ -24,7 +24,7 @@ from floqmpi.theory.operators import Operators
 from floqmpi.theory.recursion import LengthGauge
 from floqmpi.theory.request import MAX_ORDER_OF_TERMS, Broadening, Response
 from floqmpi.zone.sampler import Values
-from floqmpi.zone.symmetry import obeys_onsager, time_reversed
+from floqmpi.zone.symmetry import Projection, obeys_onsager, time_reversed
 
 _CHECKED = 3  # of the fillings of a driven family, for each check costs a part of a solution
 
@@ -98,10 +98,12 @@ class Responses(ModeIntegrand):
     ----------
     cases
         They have the same modes and recipes, and differ in their filling and broadening.
-    fillings
-        The states of each.
+    states
+        Those of any one of them.
     drop_derivatives
         Whether to leave out the derivatives of an occupation that is constant.
+    like
+        Responses of these names that are summed on the same k-points, and whose symmetry holds.
     """
 
     name = "responses"
@@ -110,21 +112,23 @@ class Responses(ModeIntegrand):
         self,
         responses: dict[str, Response],
         cases: Sequence[Case],
-        fillings: Sequence[States],
+        states: States,
         drop_derivatives: bool,
+        like: Responses | None = None,
     ) -> None:
-        super().__init__(fillings[0])
-        self.responses, self.cases, self.drop_derivatives = responses, cases, drop_derivatives
-        self.fillings = dict(zip(map(filling_of, cases), fillings, strict=True))
+        self.fillings = {filling_of(case): states.refilled(case.system) for case in cases}
+        self._states = list(self.fillings.values())
+        super().__init__(self._states[0])
+        self.responses, self.cases = responses, cases
+        self.states_by_case = [self.fillings[filling_of(case)] for case in cases]
         etas = list(dict.fromkeys(broadening_of(case).eta for case in cases))
         rows = {filling: i for i, filling in enumerate(self.fillings)}
         self._rows = np.array([rows[filling_of(case)] for case in cases])
         self._etas = np.array([etas.index(broadening_of(case).eta) for case in cases])
-        self._states = list(self.fillings.values())
         self._latest: tuple[ModeBatch, np.ndarray | list[ModeBatch]] | None = None
 
         constant = drop_derivatives and all(x.constant_occupation for x in self._states)
-        self.is_smooth = constant and self.states.driven.is_static
+        self.is_constant, self.is_smooth = constant, constant and self.states.driven.is_static
         by_energy = np.argsort([x.system.fermi_energy for x in self._states], kind="stable")
         count = len(rows) if constant or self.states.driven.is_static else min(len(rows), _CHECKED)
         self._checked = by_energy[np.linspace(0, len(rows) - 1, count).round().astype(int)].tolist()
@@ -133,24 +137,35 @@ class Responses(ModeIntegrand):
         recipes = [
             recipe(self.states, r, broadening_of(sharpest), constant) for r in responses.values()
         ]
-        onsager = all(obeys_onsager(self.states, r) for r in responses.values())
-        wanted = [(r.labels, r.harmonics) for r in recipes]
-        relaxation = self.states.system.relaxation
-        advanced = not (relaxation and relaxation.has_two_rates)
-        self.projections = self.use_symmetry(sharpest, wanted, onsager, advanced)
-        recipes = [
-            replace(r, labels=p.summed) for r, p in zip(recipes, self.projections, strict=True)
-        ]
+        self.projections: dict[str, Projection] = (
+            {name: like.projections[name] for name in responses}
+            if like
+            else self._cut_zone(sharpest, recipes)
+        )
+        projections = list(self.projections.values())
+        recipes = [replace(r, labels=p.summed) for r, p in zip(recipes, projections, strict=True)]
         # Time reversal turns the retarded response into the advanced one, which has -eta.
-        self._advanced = 0 if self.projections[0].reverse is None else len(etas)
+        self._advanced = 0 if projections[0].reverse is None else len(etas)
         etas += [-eta for eta in etas[: self._advanced]]
         self.evaluator = evaluator_for(self.states, recipes, responses.values(), etas, len(rows))
         self.own_seconds = self.evaluator.seconds
         self.memory = self.evaluator.memory + 4 * 16 * self.evaluator.size * len(rows)
 
+    def _cut_zone(self, case: Case, recipes: list[Recipe]) -> dict[str, Projection]:
+        onsager = all(obeys_onsager(self.states, r) for r in self.responses.values())
+        relaxation = self.states.system.relaxation
+        advanced = not (relaxation and relaxation.has_two_rates)
+        wanted = [(r.labels, r.harmonics) for r in recipes]
+        projections = self.use_symmetry(case, wanted, onsager, advanced)
+        return dict(zip(self.responses, projections, strict=True))
+
     @property
     def key(self) -> Hashable:
         return super().key, *self.responses, *self.evaluator.recipes
+
+    @property
+    def has_inner_errors(self) -> bool:
+        return super().has_inner_errors or self.evaluator.gathers
 
     def zeros(self, sets: int) -> Sums:
         return {"rows": self.evaluator.zeros(sets, len(self._states))}
@@ -171,9 +186,19 @@ class Responses(ModeIntegrand):
                 checks[name][i] = x
 
     def add_modes(self, sums: Sums, modes: ModeBatch, weights: np.ndarray) -> None:
+        filled = None if len(self._states) == 1 else self._filled(modes)
+        self.accumulate(sums, modes, weights, filled)
+
+    def accumulate(
+        self,
+        sums: Sums,
+        modes: ModeBatch,
+        weights: np.ndarray,
+        filled: np.ndarray | list[ModeBatch] | None,
+    ) -> None:
+        """Add the modes under each filling: f, or filled batches, or None for the modes' own."""
         weights, rows = weights / self.states.system.crystal.volume, sums["rows"].swapaxes(0, 1)
         own = rows if rows.flags.c_contiguous else np.zeros(rows.shape, complex)
-        filled = None if len(self._states) == 1 else self._filled(modes)
         if isinstance(filled, list) and any(each.vectors is not modes.vectors for each in filled):
             for row, each in zip(own, filled, strict=True):  # each has turned degenerate modes
                 self.evaluator.accumulate(each, weights, row)
@@ -182,12 +207,14 @@ class Responses(ModeIntegrand):
         if own is not rows:
             rows += own
 
-    def electrons(self, modes: ModeBatch) -> np.ndarray:
-        if len(self._states) == 1:
-            return super().electrons(modes)
-        filled = self._filled(modes)
-        each = filled if isinstance(filled, np.ndarray) else [x.occupation for x in filled]
-        return np.sum(each, axis=2).mean(axis=0)
+    def occupations(self, modes: ModeBatch) -> np.ndarray:
+        filled = [modes] if len(self._states) == 1 else self._filled(modes)
+        return (
+            filled if isinstance(filled, np.ndarray) else np.array([x.occupation for x in filled])
+        )
+
+    def electrons(self, modes: ModeBatch, weights: np.ndarray) -> np.ndarray:
+        return super().electrons(modes, weights)[:, self._rows]
 
     def read(self, sums: Sums) -> Values:
         values: Values = {}
@@ -212,23 +239,19 @@ class Responses(ModeIntegrand):
             scales |= {(name, label): np.array([x[label] for x in each]) for label in own}
         return scales
 
-    def revised(self, checks: Sums) -> Responses | None:
-        better = [
+    def better_states(self, checks: Sums) -> States | None:
+        better = (
             self._states[row].revised(self._own(checks, i)) for i, row in enumerate(self._checked)
-        ]
-        if not any(better):
-            return None
-        widest = max(filter(None, better), key=lambda states: (states.sidebands, states.cutoff))
-        fillings = [widest.refilled(case.system) for case in self.cases]
-        return Responses(self.responses, self.cases, fillings, self.drop_derivatives)
+        )
+        return max(filter(None, better), key=lambda x: (x.sidebands, x.cutoff), default=None)
 
-    def verdict(self, place: int, checks: Sums) -> tuple[States, Sums]:
-        """The states of a case, and the checks of the checked filling that is nearest to it."""
+    def checks_of(self, place: int, checks: Sums) -> Sums:
+        """The checks of the checked filling that is nearest to the case at this place."""
         states = self._states[self._rows[place]]
         energies = np.array([self._states[row].system.fermi_energy for row in self._checked])
         own = np.array(self._checked) == self._rows[place]
         nearest = np.argmin(abs(energies - states.system.fermi_energy) - own)
-        return states, self._own(checks, int(nearest))
+        return self._own(checks, int(nearest))
 
     def _own(self, checks: Sums, i: int) -> Sums:
         return {name: np.array(checks[name][i]) for name in self.states.no_checks()}
@@ -255,6 +278,6 @@ class Responses(ModeIntegrand):
             )
             for key, x in named.items():
                 back = (time_reversed(key, response.order, each[key]) for each in advanced)
-                named[key] = self.projections[r](x, *back)
+                named[key] = self.projections[name](x, *back)
             values |= {(name, key): x for key, x in tensors.stored(response, named).items()}
         return values

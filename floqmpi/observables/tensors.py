@@ -33,8 +33,8 @@ def unit(order: int, periodic: int) -> dict[str, int]:
     return {"charge": order + 1, "energy": 1 - order, "length": order + 1 - periodic}
 
 
-def declared(response: Response, periodic: int, dimension: int) -> Group:
-    """The response's group, without data."""
+def declared(response: Response, periodic: int, dimension: int, dark: bool = False) -> Group:
+    """The response's group, without data. With `dark`, it has the undriven crystal's too."""
     harmonic = "n of the current at the sum of the probe frequencies + n Omega"
     axes: dict[str, tuple] = {
         "component": (response.labels(dimension), "current, then each field"),
@@ -67,6 +67,9 @@ def declared(response: Response, periodic: int, dimension: int) -> Group:
     if response.photons:
         meaning = "conductivity by the photon number of one transition"
         declare("total_by_photon", ("transition", "photon", *_SPECTRUM), meaning)
+    if dark:
+        declare("dark", _SPECTRUM, "conductivity without the drive")
+        declare("change", _SPECTRUM, "conductivity, pumped minus dark")
     return Group(variables, coords, kind="response")
 
 

@@ -6,8 +6,8 @@ Hall conductivity is a vector.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ from floqmpi.floquet.modes import ModeBatch
 from floqmpi.floquet.states import States
 from floqmpi.model.crystal import Crystal
 from floqmpi.observables import accuracy
-from floqmpi.observables.integral import ModeIntegrand, built, integrate, outcome_of
+from floqmpi.observables.integral import Integral, integrate, outcome_of
+from floqmpi.observables.integrand import ModeIntegrand, built
 from floqmpi.observables.invariants import (
     GROUP,
     QUANTUM,
@@ -64,7 +65,7 @@ class Topology(Observable):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("hall_commutator",)
+        return ("hall_commutator", *accuracy.NEW_NAMES)
 
     def declare(self, case: Case) -> dict[str, Group]:
         is_bulk = self.periodic == 3
@@ -102,20 +103,18 @@ class Topology(Observable):
             raise InputError("topology needs a two-dimensional mesh, such as [64, 64]")
         group = self.declare(case)[self.key]
         hall = Group({x: group.variables[x] for x in _HALL if x in group.variables})
-        integrand: ModeIntegrand
+        integral: Integral
         if self.periodic == 2:
             planes = [(yield from invariants(case, states))]
-            integrand, estimate = planes[0].plane, planes[0].estimate
+            integral = planes[0].integral
         else:
-            integrand, estimate = yield from integrate(
-                sampler, built(partial(_HallVector, case), states)
-            )
+            integral = yield from integrate(sampler, built(_HallVector, [case], states))
             planes = []
             for height in _heights(sampler):
-                planes.append((yield from invariants(case, integrand.states, height)))
-            points = estimate.points + sum(plane.estimate.points for plane in planes)
-            estimate = replace(estimate, points=points)
-        outcome = outcome_of({self.key: hall}, sampler, integrand, estimate)
+                planes.append((yield from invariants(case, integral.integrand.states, height)))
+            points = integral.estimate.points + sum(x.integral.estimate.points for x in planes)
+            integral = replace(integral, estimate=replace(integral.estimate, points=points))
+        outcome = yield from outcome_of({self.key: hall}, integral)
         variables = group.variables | outcome.groups[self.key].variables
         rows = [_integers(plane, _gap_names(case)) for plane in planes]
         for name in rows[0]:
@@ -131,9 +130,9 @@ class _HallVector(ModeIntegrand):
 
     name = "hall"
 
-    def __init__(self, case: Case, states: States) -> None:
+    def __init__(self, cases: Sequence[Case], states: States) -> None:
         super().__init__(states)
-        (self.projection,) = self.use_symmetry(case, [(_COMPONENTS, (0,))], onsager=True)
+        (self.projection,) = self.use_symmetry(cases[0], [(_COMPONENTS, (0,))], onsager=True)
         # The tensor is antisymmetric, so each summed component is one of the three, or zero.
         signs = [[(x == y) - (x == y[::-1]) for y in _COMPONENTS] for x in self.projection.summed]
         needed = np.flatnonzero(np.any(signs, axis=0))

@@ -10,6 +10,7 @@ with Y = n + Z_0 sigma for a layer on a substrate of index n, and Y = sqrt(epsil
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -34,6 +35,7 @@ _MEANINGS = {
     "kerr_ellipticity": "Kerr ellipticity",
     "dichroism": "absorption, left minus right",
 }
+Optics = Callable[[np.ndarray], dict[str, np.ndarray]]
 _PERIODS = {"faraday": np.pi, "kerr": np.pi}
 _RELATIVE = {"transmission": "ΔT/T", "reflection": "ΔR/R"}
 
@@ -54,13 +56,12 @@ def layer(sample: Measurement, substrate: xr.DataArray, light: np.ndarray) -> Ar
     if abs(sample.lattice[..., 2:]).max(initial=0.0) > 1e-6 * abs(sample.lattice).max():
         raise Unavailable(f"{purpose} needs it to lie in the xy plane")
 
-    def signals(name: str) -> dict[str, Uncertain]:
-        sheet = sample.homodyne(PLANE, purpose, name) * (IMPEDANCE * sample.to_si(purpose))
-        like = sheet.value.isel(component=0, drop=True)
-        index = substrate.broadcast_like(like).transpose(*like.dims).values
-        return propagate(partial(_of_layer, index, _unit(light)), sheet, _PERIODS)
+    def sheet(name: str) -> Uncertain:
+        return sample.homodyne(PLANE, purpose, name) * (IMPEDANCE * sample.to_si(purpose))
 
-    return _named(sample, signals("total"), signals("dark") if "dark" in sample.data else {})
+    like = sheet("total").value.isel(component=0, drop=True)
+    index = substrate.broadcast_like(like).transpose(*like.dims).values
+    return _signals(sample, partial(_of_layer, index, _unit(light)), sheet)
 
 
 def dielectric(sample: Measurement, background: xr.DataArray) -> Arrays:
@@ -71,12 +72,8 @@ def dielectric(sample: Measurement, background: xr.DataArray) -> Arrays:
 
 def bulk(sample: Measurement, background: xr.DataArray, light: np.ndarray) -> Arrays:
     """The signals of the face z = 0 of a thick crystal."""
-
-    def signals(name: str) -> dict[str, Uncertain]:
-        epsilon = _epsilon(sample, background, SPACE, name)
-        return propagate(partial(_of_bulk, _unit(light)), epsilon, _PERIODS)
-
-    return _named(sample, signals("total"), signals("dark") if "dark" in sample.data else {})
+    epsilon = partial(_epsilon, sample, background, SPACE)
+    return _signals(sample, partial(_of_bulk, _unit(light)), epsilon)
 
 
 def _epsilon(
@@ -85,7 +82,7 @@ def _epsilon(
     """epsilon = background + i sigma / (epsilon_0 z), from J = dP/dt.
 
     A broadening gives sigma at z = omega + i eta. To divide by omega instead would give an
-    insulator a false divergence at zero frequency.
+    insulator a false divergence at zero frequency. The background cancels in the `change`.
     """
     purpose = "the optics of a bulk crystal"
     sigma = sample.homodyne(labels, purpose, name) * sample.to_si(purpose)
@@ -94,7 +91,7 @@ def _epsilon(
     per_second = z.where(z != 0) * sample.units.energy.size / constants.hbar
     chi = sigma * (1j / constants.epsilon_0 / per_second)
     diagonal = xr.DataArray([label[0] == label[1] for label in labels], {"component": labels})
-    return Uncertain(chi.value + diagonal * background, chi.error)
+    return Uncertain(chi.value + diagonal * background * (name != "change"), chi.error)
 
 
 def _of_layer(index: np.ndarray, light: np.ndarray, sheet: np.ndarray) -> dict[str, np.ndarray]:
@@ -165,18 +162,27 @@ def _unit(light: np.ndarray) -> np.ndarray:
     return light[:2] / np.linalg.norm(light)
 
 
-def _named(sample: Measurement, pumped: dict[str, Uncertain], dark: dict[str, Uncertain]) -> Arrays:
-    """The pumped crystal's signals, and how the pump changes them."""
+def _signals(sample: Measurement, optics: Optics, tensor: Callable[[str], Uncertain]) -> Arrays:
+    """The pumped crystal's signals, and how the pump changes them.
+
+    `optics` gives the signals from a tensor, and `tensor` gives that of a stored variable. A
+    relative change is taken as a function of the dark tensor and of the change, since the errors of
+    the pumped and the dark one are nearly equal.
+    """
+
+    def relative_changes(both: np.ndarray) -> dict[str, np.ndarray]:
+        dark, change = np.split(both, 2, axis=-1)
+        before, now = optics(dark), optics(dark + change)
+        return {name: now[name] / before[name] - 1 for name in _RELATIVE if name in now}
+
     found: Arrays = {}
-    for name, signal in pumped.items():
+    for name, signal in propagate(optics, tensor("total"), _PERIODS).items():
         is_angle = name.startswith(tuple(_PERIODS))
         found |= signal.named(name, _MEANINGS[name], "rad" if is_angle else "1")
-    for name in [name for name in _RELATIVE if name in dark]:
-        now, before = pumped[name], dark[name]
-        ratio = now.value / before.value
-        least = (before.value - before.error).clip(min=0.0)
-        change = Uncertain(ratio - 1, (now.error + ratio * before.error) / least)
-        found |= change.named(f"{name}_change", _RELATIVE[name])
+    if "dark" in sample.data:
+        both = tensor("dark").followed_by(tensor("change"))
+        for name, change in propagate(relative_changes, both).items():
+            found |= change.named(f"{name}_change", _RELATIVE[name])
     # A negative frequency is the conjugate field, whose left is right.
     forward = sample.frequency(sample.probes[0]) >= 0
     return {name: array.where(forward) for name, array in found.items()}

@@ -90,9 +90,16 @@ class Measurement:
         given = self.config.get("broadening")
         return self._setting("broadening", given["eta"]) if given else 0.0
 
+    def stored(self, name: str) -> Uncertain:
+        """A variable of the response. If a file lacks `change`, the errors of its parts add."""
+        if name != "change" or "change_error" in self.data:
+            return Uncertain.stored(self.data, name)
+        pumped, dark = self.stored("total"), self.stored("dark")
+        return Uncertain(pumped.value - dark.value, pumped.error + dark.error)
+
     def conductivity(self, name: str = "total") -> Uncertain:
         """A stored conductivity, with the components that follow by swapping equal probes."""
-        stored = Uncertain.stored(self.data, name)
+        stored = self.stored(name)
         sources = {self._sorted(label): label for label in self.data["component"].values}
         every = [
             "".join(self.axes[i] for i in index)

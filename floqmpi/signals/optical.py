@@ -20,7 +20,7 @@ from floqmpi.parsing.polarizations import Polarization, vector_at
 from floqmpi.parsing.reading import plain
 from floqmpi.signals import linear, nonlinear
 from floqmpi.signals.measurement import Measurement, Unavailable
-from floqmpi.signals.uncertain import Arrays, Uncertain
+from floqmpi.signals.uncertain import Arrays
 from floqmpi.storage.reader import load
 from floqmpi.units import Units
 
@@ -200,6 +200,5 @@ def _candidates(
 
 
 def _change(sample: Measurement) -> Arrays:
-    pumped, dark = (Uncertain.stored(sample.data, name) for name in ("total", "dark"))
-    change = Uncertain(pumped.value - dark.value, pumped.error + dark.error)
+    change = sample.stored("change")
     return change.named("change", "σ, pumped minus dark", sample.unit)

@@ -30,6 +30,11 @@ class Uncertain:
         """The part at those labels."""
         return Uncertain(self.value.sel(labels, drop=True), self.error.sel(labels, drop=True))
 
+    def followed_by(self, other: Uncertain) -> Uncertain:
+        """The components of both, one after the other."""
+        pairs = (self.value, other.value), (self.error, other.error)
+        return Uncertain(*(xr.concat(each, "component") for each in pairs))
+
     def combined(self, weights: xr.DataArray) -> Uncertain:
         """The sum of the components with these weights."""
         part = self.sel(component=weights["component"].values)

@@ -5,16 +5,33 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from floqmpi.outcome import Sums
-from floqmpi.zone.sampler import LARGE_ERROR, Estimate, Integrand, Values, packed, unpacked, worst
+from floqmpi.zone.electrons import WithElectrons, without_electrons
+from floqmpi.zone.resonance_error import resonance_parts
+from floqmpi.zone.sampler import (
+    ELECTRONS,
+    LARGE_ERROR,
+    Estimate,
+    Inspection,
+    Integrand,
+    Values,
+    largest_share,
+    merged,
+    packed,
+    unpacked,
+)
+from floqmpi.zone.samples import shifted_meshes
 from floqmpi.zone.tasks import Task, Work
 
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 _OFF_MESH = np.sqrt([2.0, 3.0, 5.0]) % 1 / 2  # in steps
 _SUSPECT = 1e-12  # a change this small is either convergence, or the same points twice
+_LONG_SECONDS = 20.0  # by estimate: a sum whose coarse mesh is inspected before the rest is begun
 _FORBIDDEN = 1e-6  # of its scale: a value that symmetry makes zero
 
 
@@ -93,6 +110,7 @@ class Mesh:
     shift: tuple[float, ...] = ()
     tolerance: float = LARGE_ERROR
     _known: dict[Hashable, Values] | None = field(default=None, repr=False)
+    advice = "Use mesh: auto, or a finer mesh."
 
     @property
     def size(self) -> int:
@@ -126,22 +144,54 @@ class Mesh:
     def complaint(self, errors: str) -> str:
         return f"not converged in the mesh; halving it changes {errors}. Use a finer mesh."
 
-    def integrate(self, integrand: Integrand) -> Work[Estimate]:
+    def integrate(self, integrand: Integrand, inspect: Inspection | None = None) -> Work[Estimate]:
+        integrand = cast(Integrand, WithElectrons(integrand))
         known = self._known if self._known is not None else {}
-        coarse = known.get((integrand.key, self._coarse.shape))
-        sets = [replace(self.points, odd=self._is_nested), self._coarse][: 1 if coarse else 2]
+        coarse, earlier = known.get((integrand.key, self._coarse.shape)), None
+        sets = [replace(self.points, odd=self._is_nested), self._coarse]
         sets = [replace(each, symmetries=integrand.symmetries) for each in sets]
-        sums, checks = unpacked((yield summation(integrand, sets)))
-        found = integrand.read(sums)
+        seconds = self.size * integrand.seconds / max(len(integrand.symmetries), 1)
+        if inspect and not coarse and seconds > _LONG_SECONDS:
+            sums, earlier = unpacked((yield summation(integrand, sets[1:])))
+            coarse = {key: x[0] for key, x in integrand.read(sums).items()}
+            early = self.estimate(coarse, {key: 0 * abs(x) for key, x in coarse.items()}, earlier)
+            if integrand.is_refuted(earlier) or (yield from inspect(early)) is None:
+                return early
+        sums, checks = unpacked((yield summation(integrand, sets[: 1 if coarse else 2])))
+        checks, found = merged(checks, earlier) if earlier else checks, integrand.read(sums)
         coarse = coarse or {key: x[1] for key, x in found.items()}
         share = self._is_nested * self._coarse.size / self.size
         values = {key: x[0] + share * coarse[key] for key, x in found.items()}
         known[integrand.key, self.shape] = values
-        errors = {key: abs(x - coarse[key]) for key, x in values.items()}
-        estimate = Estimate(values, errors, checks, int(checks["points"]))
+        estimate = self.estimate(values, {k: abs(x - coarse[k]) for k, x in values.items()}, checks)
         if integrand.is_refuted(checks):
             return estimate
-        return (yield from self._with_unseen_errors(integrand, estimate, coarse))
+        estimate = yield from self._with_unseen_errors(integrand, estimate, coarse)
+        return (yield from self.with_resonance_errors(integrand, estimate))
+
+    def with_resonance_errors(self, integrand: Integrand, estimate: Estimate) -> Work[Estimate]:
+        """The estimate, with the part of each resonance that too few points fall into."""
+        in_doubt = {
+            x: share for x in integrand.resonances if (share := x.share_in_doubt(self.shape))
+        }
+        parts = yield from resonance_parts(integrand, [*in_doubt])
+        errors = {
+            key: np.tensordot([*in_doubt.values()], [x[key] for x in parts], 1)
+            for key in (estimate.values if in_doubt else ())
+        }
+        return replace(estimate, resonance_errors=errors)
+
+    def estimate(self, values: Values, errors: Values, checks: Sums) -> Estimate:
+        """What this mesh says of its own sum. The values hold the `ELECTRONS` too."""
+        return Estimate(
+            without_electrons(values),
+            without_electrons(errors),
+            checks,
+            int(checks["points"]),
+            values[ELECTRONS],
+            sample=partial(shifted_meshes, self.shape),
+            share_in_doubt=lambda pocket: pocket.share_in_doubt(self.shape),
+        )
 
     def _with_unseen_errors(
         self, integrand: Integrand, estimate: Estimate, coarse: Values
@@ -152,17 +202,14 @@ class Mesh:
         the zone, as in a cell larger than it need be, so that the odd points equal the even ones.
         """
         scales, thin = integrand.scales(estimate.values), np.array(self.shape) == 1
-        size, error = (
-            max(worst(abs(x), scales[key]) for key, x in each.items())
-            for each in (estimate.values, estimate.errors)
-        )
-        is_suspect = error < _SUSPECT and size > _FORBIDDEN
+        size = largest_share({key: abs(x) for key, x in estimate.values.items()}, scales)
+        is_suspect = largest_share(estimate.errors, scales) < _SUSPECT and size > _FORBIDDEN
         if not (is_suspect or thin.any()):
             return estimate
         shift = self._coarse.shift + _OFF_MESH[: len(thin)] * (thin | is_suspect)
         sums, checks = unpacked((yield summation(integrand, [Points(self._coarse.shape, shift)])))
         changes = {key: abs(x[0] - coarse[key]) for key, x in integrand.read(sums).items()}
-        matters = any(worst(x, scales[key]) > self.tolerance for key, x in changes.items())
+        matters = largest_share(changes, scales) > self.tolerance
         warning = "mesh: the result depends on a direction that has one k-point. Give it more."
         return replace(
             estimate,

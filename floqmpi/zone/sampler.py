@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from floqmpi.floquet.pockets import Pocket
+from floqmpi.floquet.resonances import Resonance
 from floqmpi.outcome import Sums
 from floqmpi.zone.tasks import Work
 
@@ -15,10 +17,22 @@ Values = dict[Any, np.ndarray]
 """The quantities that are integrated, under keys of the integrand's own."""
 
 ELECTRONS = "electrons"
-"""If a sampler puts this among the sums, an integrand adds the number of electrons at k to it."""
+"""If this is among the sums, an integrand adds the number of electrons to it, (set, case)."""
+
+TRANSITIONS = "transitions"
+"""Likewise for the `transitions_below` each of its resonances, (set, resonance)."""
 
 LARGE_ERROR = 0.01
 """The relative error that earns a warning, unless the user has named a tolerance."""
+
+INNER_SHARE = 0.1
+"""The part of the tolerance that a sampler leaves for the integrand's own errors.
+
+Errors of different origin are independent, and each is overstated, so they add in quadrature.
+"""
+
+
+_VANISHING = 1e-9  # of a scale
 
 
 class Integrand(Protocol):
@@ -39,6 +53,12 @@ class Integrand(Protocol):
     symmetries
         A group of integer matrices on reduced k. A sum over one point of each orbit, with the
         weight of the whole orbit, reads as the sum over all.
+    case_count
+        How many fillings of the same modes it sums at once.
+    pockets
+        The small regions outside which some part of it vanishes, so that points must be put there.
+    resonances
+        The thin surfaces near which alone some part of it is large.
     """
 
     name: str
@@ -54,6 +74,15 @@ class Integrand(Protocol):
 
     @property
     def seconds(self) -> float: ...
+
+    @property
+    def case_count(self) -> int: ...
+
+    @property
+    def pockets(self) -> Sequence[Pocket]: ...
+
+    @property
+    def resonances(self) -> Sequence[Resonance]: ...
 
     def zeros(self, sets: int) -> Sums:
         """The sums over no point. The set is the first axis of each."""
@@ -80,6 +109,13 @@ class Integrand(Protocol):
         """Whether an assumption has failed, so that further points would be wasted."""
 
 
+class Sample(NamedTuple):
+    """Reduced k (replica, point, p) and weights (replica, point). Each replica covers the zone."""
+
+    k: np.ndarray
+    weights: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The mean of an integrand over the zone.
@@ -88,6 +124,14 @@ class Estimate:
     ----------
     points
         How many were evaluated, discarded ones included.
+    electrons
+        The number per cell that the points hold, (case,).
+    sample
+        Takes a count and a number of replicas, and gives so many points, spread as the summed were.
+    share_in_doubt
+        How much of a pocket the points may have missed, beyond what the `errors` hold.
+    resonance_errors
+        What the points may have missed of the resonances, likewise. Empty if nothing.
     density
         Where they went: their number in each box of a grid over the zone. None for an even spread.
     """
@@ -96,8 +140,16 @@ class Estimate:
     errors: Values
     checks: Sums
     points: int
+    electrons: np.ndarray
+    sample: Callable[[int, int], Sample]
+    share_in_doubt: Callable[[Pocket], float]
+    resonance_errors: Values = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     density: np.ndarray | None = None
+
+
+Inspection = Callable[[Estimate], Work[Values | None]]
+"""Gives the errors that more k-points cannot reduce, or None if the sum is to be given up."""
 
 
 class Sampler(Protocol):
@@ -114,8 +166,12 @@ class Sampler(Protocol):
     def keeps(self, symmetry: np.ndarray) -> bool:
         """Whether it can make use of this matrix on reduced k."""
 
-    def integrate(self, integrand: Integrand) -> Work[Estimate]:
-        """The mean over the zone."""
+    @property
+    def advice(self) -> str:
+        """How the user gets more k-points."""
+
+    def integrate(self, integrand: Integrand, inspect: Inspection | None = None) -> Work[Estimate]:
+        """The mean over the zone. A long sum shows its estimate to `inspect` on the way."""
 
     def complaint(self, errors: str) -> str:
         """What to say of the listed errors, which are above the tolerance."""
@@ -124,6 +180,21 @@ class Sampler(Protocol):
 def worst(errors: np.ndarray, scale: np.ndarray | float) -> float:
     """The largest relative error."""
     return float(np.max(errors / scale, initial=0))
+
+
+def unless_missed(scale: np.ndarray, value: np.ndarray, missed: np.ndarray) -> np.ndarray:
+    """The scale of a quantity, given the size of a part that its sum is known to lack.
+
+    A quantity that vanishes everywhere passes for one that symmetry forbids, and gets a scale far
+    above rounding. If it vanishes only because its whole source was missed, that part is its scale.
+    """
+    is_lost = abs(value).max(initial=0) < _VANISHING * np.min(scale) < missed.max(initial=0)
+    return np.minimum(scale, missed.max()) if is_lost else scale
+
+
+def largest_share(errors: Values, scales: Values) -> float:
+    """The largest relative error of any quantity."""
+    return max((worst(x, scales[key]) for key, x in errors.items()), default=0.0)
 
 
 def packed(sums: Sums, checks: Sums) -> Sums:

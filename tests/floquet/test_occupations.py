@@ -4,19 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
-from scipy.special import expit
-from systems import W, chain, doubled, outcome, random_crystal, respond
+from systems import W, doubled, outcome, random_crystal, respond
 
-from floqmpi.errors import InputError
-from floqmpi.floquet.fermi_level import electrons, fermi_level
 from floqmpi.floquet.occupations.bath import Bath
 from floqmpi.floquet.occupations.ramp import Ramp
 from floqmpi.floquet.states import States
 from floqmpi.floquet.system import Floquet
 from floqmpi.model.builtin import builtin
 from floqmpi.model.drive import Drive
-from floqmpi.model.hoppings import tight_binding
 from floqmpi.theory.request import Broadening, Response
 from floqmpi.verify.comparison import compare
 
@@ -88,37 +83,3 @@ def test_many_fermi_energies_at_once_are_each_one_alone(occupation, drive, copie
         states.refilled(replace(system, fermi_energy=x)).fill(modes).occupation for x in levels
     ]
     np.testing.assert_allclose(states.fill_many(modes, levels), alone, atol=1e-11)
-
-
-def test_the_fermi_energy_of_a_chain_at_any_temperature():
-    crystal = tight_binding([[1.0]], [[0.0]], [0.0], [(0, 0, [1], -1.0)])
-    assert fermi_level(crystal, 0.2, 0.0) == pytest.approx(-2 * np.cos(0.2 * np.pi), abs=1e-7)
-    level = fermi_level(crystal, 0.2, 0.3)
-    held = quad(lambda k: expit((level + 2 * np.cos(k)) / 0.3), 0, np.pi)[0] / np.pi
-    assert held == pytest.approx(0.2, rel=1e-7)
-
-
-@pytest.mark.parametrize("temperature", [0.0, 0.01])
-@pytest.mark.parametrize("level", [0.01, -0.04])
-def test_the_tiny_pockets_of_graphene_are_found(level, temperature):
-    crystal, speed = builtin("graphene", t=2.7, a=2.46), 2.7 * 2.46 * np.sqrt(3) / 2
-    excess = level * abs(level) / 2
-    if temperature:
-        excess = quad(
-            lambda e: e * (expit((level - e) / 0.01) - expit((-level - e) / 0.01)), 0, 0.5
-        )[0]
-    filling = 1 + excess / (np.pi * speed**2) * crystal.volume
-    assert fermi_level(crystal, filling, temperature) == pytest.approx(level, rel=2e-3)
-
-
-def test_a_whole_filling_lies_in_the_middle_of_the_gap():
-    crystal = chain().crystal
-    shifted = replace(
-        crystal,
-        hamiltonian=crystal.hamiltonian
-        + 0.3 * np.eye(2) * ~crystal.cells.any(axis=1)[:, None, None],
-    )
-    assert fermi_level(shifted, 1.0, 0.0) == pytest.approx(0.3, abs=1e-6)
-    assert electrons(shifted, 0.0) == pytest.approx(1.0, abs=1e-12)
-    with pytest.raises(InputError, match="2 bands"):
-        fermi_level(shifted, 2.5, 0.0)

@@ -16,6 +16,7 @@ from floqmpi.model.drive import Drive
 from floqmpi.model.hoppings import modulation, tight_binding
 from floqmpi.observables.conductivity import Conductivity
 from floqmpi.observables.current import Current
+from floqmpi.observables.maps import Maps
 from floqmpi.theory.request import Broadening, Probe, Response
 from floqmpi.verify.comparison import compare, compare_current
 
@@ -197,7 +198,7 @@ def test_touching_bands_are_reported_under_two_rates():
         system = Floquet(
             builtin("graphene", mass=mass), Drive(0.3, 1.5, [1, 1j]), relaxation=relaxation
         )
-        return " ".join(computed(Current((1,)), system, (4, 4)).warnings)
+        return " ".join(computed(Maps((2, 2), {}), system).warnings)
 
     assert "singular where bands touch" in warnings(0.0, TWO)
     assert "singular" not in warnings(0.5, TWO) + warnings(0.0, ONE)

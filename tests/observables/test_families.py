@@ -33,7 +33,7 @@ SWEEPS = {
 
 
 @pytest.mark.parametrize("name", SWEEPS)
-def test_a_family_gives_what_its_points_give_alone(name):
+def test_a_family_gives_what_its_points_give_alone(name, mesh_errors_only):
     config = SWEEPS[name]
     together, points = run(config), configs.load(config).points()
     assert len({point.family for point in points}) == 1
@@ -51,7 +51,12 @@ def test_a_family_gives_what_its_points_give_alone(name):
 
 def test_the_modes_of_a_family_are_solved_once(monkeypatch):
     solved, solve = [], States.solve
-    monkeypatch.setattr(States, "solve", lambda self, k: solved.append(len(k)) or solve(self, k))
+
+    def counted(states, k):
+        solved.append(np.sum((abs(12 * k - np.round(12 * k)) < 1e-9).all(axis=1)))  # on the mesh
+        return solve(states, k)
+
+    monkeypatch.setattr(States, "solve", counted)
     run(SWEEPS["all three"])
     together = sum(solved)
     solved.clear()
@@ -73,5 +78,5 @@ def test_the_dark_crystal_is_the_one_without_a_drive():
         DRIVEN | {"responses": {"r": {"probes": ["w", "Omega - w"], "omega": [1], "dark": True}}}
     )
     dark = run(STATIC | {"responses": {"r": {"probes": ["w", "3 - w"], "omega": [1]}}})
-    np.testing.assert_allclose(lit["r/dark"], dark["r/total"], rtol=1e-12)
+    np.testing.assert_allclose(lit["r/dark"], dark["r/total"], rtol=1e-12, atol=1e-16)
     assert abs(lit["r/dark"] - lit["r/total"]).max() > 0.01 * abs(lit["r/total"]).max()

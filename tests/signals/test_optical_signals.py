@@ -196,20 +196,21 @@ def test_the_current_is_the_same_from_either_output_and_turns_with_the_hand():
 def test_error_bars_cover_any_error_within_the_stored_ones(kind, request):
     result, rng = request.getfixturevalue(kind), np.random.default_rng(3)
     shape = result["r/total"].shape
-    total, dark = (0.05 * (rng.normal(size=shape) + 1j * rng.normal(size=shape)) for _ in "ab")
+    dark, change = (0.05 * (rng.normal(size=shape) + 1j * rng.normal(size=shape)) for _ in "ab")
     error = 1e-5 * rng.random(shape)
     keys = {"field": 1e-3} if kind == "dimers" else {"substrate": 1.5}
 
-    def signals(total, dark):
-        stored = holding(result, total=total, dark=dark, total_error=error, dark_error=error)
-        return optical_signals(stored, **keys)
+    def signals(dark, change):
+        values = {"total": dark + change, "dark": dark, "change": change}
+        errors = {"total_error": 2 * error, "dark_error": error, "change_error": error}
+        return optical_signals(holding(result, **values, **errors), **keys)
 
-    found = signals(total, dark)
+    found = signals(dark, change)
     names = [name for name in found if not name.endswith("_error")]
     largest = xr.zeros_like(abs(found[names]))
     for _ in range(8):
         moved = signals(
-            *(x + error * np.exp(2j * np.pi * rng.random(shape)) for x in (total, dark))
+            *(x + error * np.exp(2j * np.pi * rng.random(shape)) for x in (dark, change))
         )
         largest = np.maximum(largest, abs(moved[names] - found[names]))
     for name in names:

@@ -23,7 +23,8 @@ class Formula:
     """An integrand that is a plain function of k."""
 
     name = key = "formula"
-    batch_size, seconds, is_smooth = 1024, 1e-5, False
+    batch_size, seconds, is_smooth, case_count = 1024, 1e-5, False, 1
+    pockets = resonances = ()
 
     def __init__(self, function, dimension, symmetries=(), has_steps=False):
         self.function, self.dimension, self.symmetries = function, dimension, symmetries
@@ -39,7 +40,7 @@ class Formula:
         self.evaluated += len(k)
         sums["x"] += weights @ self.function(k)
         if ELECTRONS in sums and self.has_steps:
-            sums[ELECTRONS] += weights @ self.function(k).sum(axis=1)
+            sums[ELECTRONS] += weights @ self.function(k).sum(axis=1, keepdims=True)
 
     def read(self, sums):
         return sums

@@ -39,17 +39,16 @@ def shg(system, mesh, eta=0.3, **more):
 
 def test_the_order_of_the_units_does_not_matter():
     work = Conductivity(SHG).compute(Case(well(), Mesh((60, 60)), Broadening(0.3)))
-    task = next(work)
-    sums = task.zeros()
-    for unit in np.random.default_rng(0).permutation(task.units):
-        task.add(sums, unit)
+    sums, units = None, []
     with pytest.raises(StopIteration) as end:
-        work.send(sums)
-    assert task.units > 3
-    assert (
-        difference(data(end.value.value.groups["r"]), data(shg(well(), (60, 60)).groups["r"]))
-        < 1e-10
-    )
+        while task := work.send(sums):
+            sums = task.zeros()
+            units.append(task.units)
+            for unit in np.random.default_rng(0).permutation(task.units):
+                task.add(sums, unit)
+    assert units[0] > 3
+    in_order = data(shg(well(), (60, 60)).groups["r"])
+    assert difference(data(end.value.value.groups["r"]), in_order) < 1e-10
 
 
 @pytest.mark.parametrize("shape", [(12, 12), (9, 9), (6, 1)])
@@ -125,7 +124,8 @@ def test_a_drude_peak_does_not_hide_an_unconverged_edge():
 
 def test_the_drude_weight_is_warned_of_like_any_spectrum():
     metal = Floquet(builtin("graphene"), fermi_energy=0.4)
-    assert "drude_weight" in outcome(metal, [W], [9.0], (30, 30), 1.0, terms=True).warnings[0]
+    warnings = outcome(metal, [W], [9.0], (30, 30), 1.0, terms=True).warnings
+    assert "drude_weight" in " ".join(warnings)
 
 
 def test_a_response_that_symmetry_forbids_raises_no_alarm():
@@ -153,7 +153,7 @@ SYMMETRIC = {
     "probes", [[W], [W, MINUS_W], [W, Probe(0, 0.4)], [W] * 3, [W] * 4], ids=len
 )
 @pytest.mark.parametrize("name", [name for name, case in SYMMETRIC.items() if case[2]])
-def test_a_cut_mesh_gives_what_the_whole_mesh_gives(name, probes):
+def test_a_cut_mesh_gives_what_the_whole_mesh_gives(name, probes, mesh_errors_only):
     system, mesh, count = SYMMETRIC[name]
     asked = {"harmonics": (-2, -1, 0, 1, 2), "terms": len(probes) < 4}
     asked["photons"] = 2 * (len(probes) < 3)

@@ -72,7 +72,7 @@ def test_a_declared_group_symmetrises_a_rough_model(mesh):
     ideal = data(linear(GAPPED, False, mesh).groups["r"])["total"]
     np.testing.assert_allclose(xx, (ideal[0] + ideal[3]) / 2, rtol=5e-3)
     assert "imposed" in imposed.notes[0]
-    assert not any("symmetry" in line for line in imposed.warnings)
+    assert not any("far from the declared group" in line for line in imposed.warnings)
 
 
 def test_the_drive_keeps_its_part_of_a_declared_group():

@@ -13,7 +13,12 @@ from floqmpi.floquet.blocks import dagger, diagonalise, product
 from floqmpi.floquet.modes import ModeBatch, orbital_sum
 from floqmpi.floquet.propagator import DEGENERATE
 from floqmpi.floquet.solvers import SidebandProblem
+from floqmpi.model.driven import DrivenCrystal
 
+_FLAGS = (
+    *("keeps_symmetry", "keeps_delays", "keeps_time_reversal"),
+    *("becomes_thermal", "is_step", "follows_undriven_bands"),
+)
 AT_THE_EDGE = 1e-9
 THERMAL_WIDTHS = 30
 """So many times the temperature from the Fermi energy, n_F is 0 or 1."""
@@ -27,20 +32,33 @@ def fermi(excess: np.ndarray, temperature: float = 0.0) -> np.ndarray:
 
 
 class Occupation(ABC):
-    """A rule that fills the modes. A frozen dataclass, whose fields are its config keys."""
+    """A rule that fills the modes. A frozen dataclass, whose fields are its config keys.
+
+    The flags allow shortcuts, each of which gives a wrong number for a rule that lacks the
+    property. So a flag is true only in a class that sets it itself, and is never inherited.
+    """
 
     keys: ClassVar[Mapping[str, Any]] = {}
     """The type in a config of each field."""
-    keeps_symmetry: ClassVar[bool] = True
-    """Whether the state has any symmetry of the driven crystal."""
-    keeps_delays: ClassVar[bool] = True
-    """Whether it has those that come with a shift in time."""
-    keeps_time_reversal: ClassVar[bool] = True
+    keeps_symmetry: ClassVar[bool] = False
+    """Whether the state has the rotations and mirrors of the driven crystal."""
+    keeps_delays: ClassVar[bool] = False
+    """Whether it also has the symmetries that come with a shift in time."""
+    keeps_time_reversal: ClassVar[bool] = False
+    """Whether it also has the symmetries that reverse time."""
+    becomes_thermal: ClassVar[bool] = False
+    """Whether f is n_F of the energy once the amplitude is zero."""
     is_step: ClassVar[bool] = False
     """Whether f is 0 or 1 but near certain energies, so that a `clearance` can be positive."""
+    follows_undriven_bands: ClassVar[bool] = False
+    """Whether its Fermi surface is the undriven crystal's. If not, `band_energy` locates it."""
     temperature: float = 0.0
     gap: float = 0.0
     """A `clearance` that the rule itself relies on."""
+
+    def __init_subclass__(cls) -> None:
+        for flag in _FLAGS:
+            setattr(cls, flag, vars(cls).get(flag, False))
 
     @property
     def elements(self) -> int:
@@ -68,8 +86,21 @@ class Occupation(ABC):
         return None
 
     def is_thermal_without_drive(self, frequency: float) -> bool:
-        """Whether f is n_F of the energy once the amplitude is zero."""
-        return True
+        """Whether `Thermal` may stand in at zero amplitude. A frequency of 0 means no drive."""
+        return self.becomes_thermal
+
+    @staticmethod
+    def band_energy(batch: ModeBatch) -> np.ndarray:
+        """The energy of each mode that decides its f, like `batch.energy`."""
+        return batch.energy
+
+    def step_energies(self, fermi_energy: float, driven: DrivenCrystal) -> tuple[float, ...]:
+        """The values of `band_energy` at which f steps, so that Fermi pockets are sought there."""
+        return (fermi_energy,)
+
+    def pocket_shifts(self) -> np.ndarray | None:
+        """The reduced vectors (copy, p) by which the state has moved each pocket, if it has."""
+        return None
 
     def clearance(self, batch: ModeBatch, fermi_energy: float) -> np.ndarray:
         """How far each level may move before its f changes."""
@@ -81,6 +112,10 @@ class Occupation(ABC):
 
     def warnings(self, symptoms: np.ndarray) -> tuple[str, ...]:
         """Why this state may not be the one that the user means."""
+        return ()
+
+    def resolution_warnings(self) -> tuple[str, ...]:
+        """What a cap on the work leaves unresolved, for results that have no error bar."""
         return ()
 
 

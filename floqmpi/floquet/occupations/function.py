@@ -18,7 +18,6 @@ from floqmpi.floquet.solvers import SidebandProblem
 class Function(Occupation):
     """f from a function of `Modes`."""
 
-    keeps_symmetry = False
     function: Callable[[Modes], np.ndarray]
 
     def fill(self, batch: ModeBatch, problem: SidebandProblem, fermi_energy: float) -> ModeBatch:
@@ -43,6 +42,3 @@ class Function(Occupation):
             1,
         )
         return replace(batch, occupation=occupation)
-
-    def is_thermal_without_drive(self, frequency: float) -> bool:
-        return False

@@ -15,8 +15,14 @@ from floqmpi.floquet.solvers import SidebandProblem
 class MeanEnergy(ByMode):
     """f = 1 where eps + sum_n n Omega W^n is below the Fermi energy."""
 
+    keeps_symmetry = keeps_delays = keeps_time_reversal = True
+    becomes_thermal = True
+
+    @staticmethod
+    def band_energy(batch: ModeBatch) -> np.ndarray:
+        return batch.energy + batch.frequency * np.sum(batch.sidebands * batch.weight, axis=1)
+
     def fill_many(
         self, batch: ModeBatch, problem: SidebandProblem, fermi_energies: np.ndarray
     ) -> np.ndarray:
-        mean = batch.energy + batch.frequency * np.sum(batch.sidebands * batch.weight, axis=1)
-        return fermi(mean - fermi_energies[:, None, None, None])
+        return fermi(self.band_energy(batch) - fermi_energies[:, None, None, None])

@@ -22,6 +22,9 @@ class Quench(Overlap):
     That is the weight on each mode, averaged over the phase at which the drive starts.
     """
 
+    keeps_symmetry = keeps_delays = keeps_time_reversal = True
+    becomes_thermal = follows_undriven_bands = True
+
     def levels(self, batch: ModeBatch, problem: SidebandProblem) -> tuple[np.ndarray, np.ndarray]:
         energy, states = eigh(problem.undriven.at(batch.phases))
         return energy[:, None, :, None], product(dagger(states), batch.vectors)

@@ -42,7 +42,7 @@ class Ramp(Overlap):
     """f is the weight on each mode once the drive has risen as sin^2 over so many `cycles`."""
 
     keys: ClassVar[Mapping[str, Any]] = {"cycles": Annotated[Wholes, POSITIVE]}
-    keeps_delays = keeps_time_reversal = False
+    keeps_symmetry = becomes_thermal = follows_undriven_bands = True
     cycles: int
 
     def __post_init__(self) -> None:

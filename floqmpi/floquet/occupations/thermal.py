@@ -15,7 +15,8 @@ from floqmpi.floquet.solvers import SidebandProblem
 class Thermal(Occupation):
     """f = n_F of the energy."""
 
-    is_step = True
+    keeps_symmetry = keeps_delays = keeps_time_reversal = True
+    is_step = follows_undriven_bands = True
     temperature: float
 
     def fill(self, batch: ModeBatch, problem: SidebandProblem, fermi_energy: float) -> ModeBatch:

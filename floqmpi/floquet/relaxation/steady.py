@@ -25,26 +25,34 @@ from floqmpi.floquet.relaxation.liouvillian import Liouvillian, populations
 from floqmpi.floquet.relaxation.rates import Relaxation
 from floqmpi.floquet.relaxation.times import Times, adjoint, as_series, times
 from floqmpi.floquet.relaxation.undriven import Bands, Undriven
-from floqmpi.floquet.solvers import SidebandProblem
+from floqmpi.floquet.solvers import SidebandProblem, undriven_problem
 from floqmpi.floquet.truncation import narrowest_gap
-from floqmpi.model.driven import DrivenCrystal
+from floqmpi.model.crystal import Crystal
 
 MOST_BANDS_WITH_TWO_RATES = 16
 _MOST_SAMPLES = 1024  # of rho_eq in a period, beyond those that the modes need
 _MOST_HARMONICS = 32  # of the undriven bands' projectors
+_SINGULAR_ERROR = 1e-3  # that so many harmonics leave where bands touch
 
 _undriven = lru_cache(maxsize=2)(Undriven)
 
 
-@lru_cache(maxsize=2)
-def _dark(problem: SidebandProblem) -> SidebandProblem:
-    return SidebandProblem(
-        DrivenCrystal(problem.driven.crystal, None), 0, "auto", problem.precision
-    )
+@lru_cache(maxsize=512)
+def _dark_clearance(crystal: Crystal, fermi_energy: float) -> float:
+    return least_clearance(undriven_problem(crystal), Thermal(0.0), fermi_energy)
 
 
 class SteadyState(Occupation):
     """The state under `relaxation`, for one driven crystal and one Fermi energy.
+
+    Parameters
+    ----------
+    trust
+        Whether a gap that the search finds may be relied on.
+    warmed
+        Whether a cold metal is filled at the temperature that its slower rate stands for. At one k,
+        a cold Fermi sea has steps in time that no sampling resolves, and only its sum over k is as
+        smooth as the rates. The warmed sea is as smooth at each k, so it can show that sum's error.
 
     Attributes
     ----------
@@ -52,10 +60,15 @@ class SteadyState(Occupation):
         Whether batches carry the `equilibrium_gradient`.
     """
 
-    keeps_time_reversal = False
+    keeps_symmetry = keeps_delays = follows_undriven_bands = True
 
     def __init__(
-        self, relaxation: Relaxation, problem: SidebandProblem, fermi_energy: float, trust: bool
+        self,
+        relaxation: Relaxation,
+        problem: SidebandProblem,
+        fermi_energy: float,
+        trust: bool,
+        warmed: bool = False,
     ) -> None:
         self.relaxation, self.problem, self.fermi_energy = relaxation, problem, fermi_energy
         self.temperature, self.undriven = relaxation.temperature, _undriven(problem.driven)
@@ -65,18 +78,24 @@ class SteadyState(Occupation):
                 f"relaxation: under a drive, two rates work for up to {MOST_BANDS_WITH_TWO_RATES} "
                 f"bands, and this model has {bands}; use one rate"
             )
-        self.gap = least_clearance(_dark(problem), Thermal(0.0), fermi_energy) if trust else 0.0
+        self.gap = _dark_clearance(problem.driven.crystal, fermi_energy) if trust else 0.0
         self.is_smooth = self.gap > 0 or np.pi * self.temperature >= slowest / 2
         # A cold Fermi sea has steps in time, but their sum over k is as smooth as the rates.
         width = np.pi * self.temperature + 2 * self.gap + (0 if self.is_smooth else slowest)
-        self._error = min(100 * problem.precision.weight, 1e-3)
-        self._is_rough = self._error > 9e-7  # as at a tolerance of 1e-3
-        extra = min(self.undriven.harmonics(width, self._error), _MOST_SAMPLES)
+        if warmed and not self.is_smooth:
+            self.temperature += slowest / np.pi
+        precision = problem.precision
+        self._error = min(100 * precision.weight, 1e-3)
+        self._is_rough = (precision.tolerance or 0) >= _SINGULAR_ERROR
+        self._allowance = 1.5**precision.level  # by which each level raises the caps
+        self._wanted_samples = self.undriven.harmonics(width, self._error)
+        extra = min(self._wanted_samples, _MOST_SAMPLES * self._allowance)
         # In steps, so that neighbouring Fermi energies share their samples.
         least = self.cutoff + problem.precision.cutoff + 1 + 8 * math.ceil(extra / 8)
         self._count = next_fast_len(max(least, 2 * self.cutoff + 1))
         decay = np.ptp(relaxation.rates) * 2 * np.pi / problem.driven.frequency
-        if relaxation.has_two_rates and (decay * bands**2 > 2**13 or self.elements > 2**20):
+        is_large = decay * bands**2 > 2**13 or self.elements > 2**20 * min(self._allowance**2, 4)
+        if relaxation.has_two_rates and is_large:
             raise InputError(
                 "relaxation: the drive's frequency is too low beside these bands and rates for the "
                 "Floquet problem of two rates to fit in memory; use one rate"
@@ -93,8 +112,8 @@ class SteadyState(Occupation):
     @property
     def cutoff(self) -> int:
         """The highest harmonic of the density matrix."""
-        extra = min(self._projector_harmonics, _MOST_HARMONICS / (2 if self._is_rough else 1))
-        return self.problem.precision.cutoff + math.ceil(extra)
+        most = _MOST_HARMONICS * self._allowance / (2 if self._is_rough else 1)
+        return self.problem.precision.cutoff + math.ceil(min(self._projector_harmonics, most))
 
     @property
     def elements(self) -> int:
@@ -171,11 +190,25 @@ class SteadyState(Occupation):
     def clearance(self, batch: ModeBatch, fermi_energy: float) -> np.ndarray:
         return abs(self._bands(batch).energy - fermi_energy)
 
-    def warnings(self, symptoms: np.ndarray) -> tuple[str, ...]:
-        if self._projector_harmonics <= 2 * _MOST_HARMONICS or self._is_rough:
-            return ()
-        return (
-            "relaxation: two rates are singular where bands touch, and light carries some k-points "
-            "past such a place. The result is good to about 1e-3, however fine the mesh. Accept "
-            "that with `tolerance: 1e-3`, or use one rate.",
-        )
+    def pocket_shifts(self) -> np.ndarray | None:
+        """rho_eq is that of k + A(t), so each sampled time has the pockets at -A(t)."""
+        driven = self.problem.driven
+        if not driven.light:
+            return None
+        potential = driven.potential(2 * np.pi * np.arange(self._count) / self._count)
+        return -potential @ driven.crystal.lattice.T / (2 * np.pi)
+
+    def resolution_warnings(self) -> tuple[str, ...]:
+        found = []
+        if self._projector_harmonics > 2 * _MOST_HARMONICS and not self._is_rough:
+            found.append(
+                "relaxation: two rates are singular where bands touch, and light carries some "
+                "k-points past such a place. The result is good to about 1e-3. Accept that with "
+                "`tolerance: 1e-3`, or use one rate."
+            )
+        if self._wanted_samples > 4 * _MOST_SAMPLES:
+            found.append(
+                "relaxation: the light sweeps the bands through the Fermi energy faster than "
+                f"{self._count} times in a period resolve. Raise the temperature."
+            )
+        return tuple(found)

@@ -6,49 +6,31 @@ cells take little memory. After that it is evaluated again.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from floqmpi.outcome import Sums
-from floqmpi.zone.adaptive.domain import cube_corners, mapped, patches
+from floqmpi.zone.adaptive.boxes import Boxes, first_boxes
+from floqmpi.zone.adaptive.domain import patches
 from floqmpi.zone.adaptive.flat import Flat
 from floqmpi.zone.adaptive.rules import rule
-from floqmpi.zone.adaptive.steps import UNRESOLVED
+from floqmpi.zone.electrons import UNRESOLVED
+from floqmpi.zone.sampler import TRANSITIONS, Sample
+from floqmpi.zone.samples import quasi_random
 from floqmpi.zone.tasks import Task, Work
 
 DENSITY_SHAPE = {1: (512,), 2: (96, 96), 3: (24, 24, 24)}
-_FIRST_CELLS = {1: 16, 2: 12, 3: 8}
 _BINS = 512  # of neighbouring values, for each of which a cell keeps its error
-_DEEPEST = {1: 40, 2: 22, 3: 14}  # halvings
+_DEEPEST = {1: 40, 2: 22, 3: 14}  # levels
 _MARKED = 0.4  # of the squared error, is split in a round
 _LEAST_GROWTH = 0.02  # of the cells, are split in a round
 _MARGIN = 1.5  # of the error, added if one cell holds it all
 _INHERITED = 0.15  # of a rough parent's error
 _STEPS_AT_ONCE = 16
+# In widths of a resonance, the spacing at which a cell sees it: two or more nodes are then inside.
+_NODES_APART = {1: 2, 2: 8, 3: 16}
 _CALL_BYTES, _CALL_CELLS = 2**25, 32
 _KEPT_BYTES = 2**26
-_OWN = ("value", "difference", "errors", "doubts", "stepped", "density", "kept")
-
-
-class Boxes(NamedTuple):
-    """Cubes within the patches: where each starts, and how often it was halved."""
-
-    patch: np.ndarray
-    corner: np.ndarray
-    depth: np.ndarray
-
-    def only(self, which: np.ndarray | slice) -> Boxes:
-        return Boxes(*(x[which] for x in self))
-
-    def joined(self, other: Boxes) -> Boxes:
-        return Boxes(*map(np.concatenate, zip(self, other, strict=True)))
-
-    def halved(self) -> Boxes:
-        steps = cube_corners(self.corner.shape[1])
-        patch, corner, depth = (x.repeat(len(steps), axis=0) for x in self)
-        corner = corner + np.tile(steps, (len(self.patch), 1)) / 2.0 ** (depth + 1)[:, None]
-        return Boxes(patch, corner, depth + 1)
+_OWN = ("value", "difference", "errors", "doubts", "stepped", "crossed", "density", "kept")
 
 
 class Cells:
@@ -65,7 +47,9 @@ class Cells:
         How many points were evaluated in each box of a grid over the zone.
     """
 
-    def __init__(self, flat: Flat) -> None:
+    misses_pockets = False
+
+    def __init__(self, flat: Flat, max_points: int) -> None:
         self.flat, self.integrand = flat, flat.integrand
         dimension = self.integrand.dimension
         self.nodes, self.weights = rule(dimension)
@@ -73,16 +57,15 @@ class Cells:
         self.value, self._difference = np.zeros((2, flat.size), complex)
         self.density = np.zeros(DENSITY_SHAPE[dimension])
         self.points = 0
-        count = len(self.patches)
-        self.boxes = Boxes(np.arange(count), np.zeros((count, dimension)), np.zeros(count, int))
-        while len(self.boxes.patch) < _FIRST_CELLS[dimension]:
-            self.boxes = self.boxes.halved()
+        self.boxes = first_boxes(self.patches, self.integrand, len(self.nodes), max_points)
         regular = np.arange(0, flat.size, -(-flat.size // _BINS))
         self._bins = np.union1d(regular, flat.starts[:-1] if len(flat.starts) < _BINS else 0)
         self._widths = np.diff(self._bins, append=flat.size)
         self._errors = np.zeros((0, len(self._bins)), np.float32)
         self._kept = np.zeros((0, 2, flat.size), complex)  # each cell's value and difference
         self._stepped = np.zeros(0, bool)  # which cells hold a step of the occupation
+        self._crossed = np.zeros((0, len(self.integrand.resonances)), bool)  # by each resonance
+        self._spacings = np.zeros(0)  # of each cell's nodes
         self._doubts = np.zeros((0, len(self.integrand.settled(self.integrand.no_checks()))), bool)
 
     @property
@@ -93,17 +76,44 @@ class Cells:
     @property
     def doubts(self) -> np.ndarray:
         """Which of the integrand's questions some cell leaves open that may still be split."""
-        return self._doubts[self._can_split].any(axis=0)
+        return self._doubts[self.can_split].any(axis=0)
 
     @property
     def spacing_at_steps(self) -> float:
-        """The typical one of the points in the largest cells that hold a step; 0 without any."""
+        """The typical one of the points in the largest cells that hold a step; 0 without any.
+
+        Around a small pocket it is measured as if the pocket's first cells were ordinary ones.
+        """
         if not (coarsest := self._coarsest_steps).any():
             return 0.0
-        share = self._shares(self.boxes.only(coarsest)).mean() / max(
-            len(self.integrand.symmetries), 1
-        )
-        return float((share / len(self.nodes)) ** (1 / self.integrand.dimension))
+        magnified = self._spacings * 2.0 ** (self.boxes.depth - self.boxes.level)
+        return float(magnified[coarsest].mean())
+
+    @property
+    def resonances_in_doubt(self) -> np.ndarray:
+        """The share of each resonance that lies in cells too large to see it."""
+        areas = self._spacings[:, None] ** (self.integrand.dimension - 1) * self._crossed
+        whole = areas.sum(axis=0)
+        return np.where(whole > 0, np.sum(areas * self.too_large, axis=0) / (whole + 1e-300), 1)
+
+    @property
+    def too_large(self) -> np.ndarray:
+        """The cells that each resonance crosses between their nodes, (cell, resonance)."""
+        return self._crossed & (self._coarseness > 1)
+
+    @property
+    def points_to_resolve(self) -> np.ndarray:
+        """About how many more points each resonance needs; infinitely many if none can help."""
+        dimension, too_large = self.integrand.dimension, self.too_large
+        cells = self._coarseness ** (dimension - 1) + np.log2(self._coarseness + 1)
+        points = 2**dimension * len(self.nodes) * np.sum(cells * too_large, axis=0)
+        return np.where((too_large & self.can_split[:, None]).any(axis=0), points, np.inf)
+
+    @property
+    def _coarseness(self) -> np.ndarray:
+        """The spacing of each cell's nodes over the spacing that each resonance needs."""
+        widths = np.array([x.width for x in self.integrand.resonances])
+        return self._spacings[:, None] / (_NODES_APART[self.integrand.dimension] * widths)
 
     def error(self, scale: np.ndarray) -> np.ndarray:
         """The cells' errors add up at random, unless they share a sign."""
@@ -112,12 +122,12 @@ class Cells:
 
     def lasting_error(self, scale: np.ndarray) -> np.ndarray:
         """That of the cells which are too small to split. Only a singularity makes it large."""
-        errors = self._errors[~self._can_split] / self._typical(scale)
+        errors = self._errors[~self.can_split] / self._typical(scale)
         return np.maximum(_scatter(errors), errors.sum(axis=0)).repeat(self._widths) * scale
 
     def singularity(self, scale: np.ndarray) -> np.ndarray:
         """The k of the cell that has most of the `lasting_error`."""
-        errors = (self._errors / self._typical(scale)).max(axis=1) * ~self._can_split
+        errors = (self._errors / self._typical(scale)).max(axis=1) * ~self.can_split
         centre = np.full((1, self.integrand.dimension), 0.5)
         return self._placed(self.boxes.only(errors.argmax(keepdims=True)), centre)[0][0, 0]
 
@@ -129,6 +139,14 @@ class Cells:
         squares = np.sum((self._errors / self._typical(scale)) ** 2, axis=1)
         volumes = self._shares(self.boxes)
         return float(np.sqrt(volumes * squares).sum() ** 2 / (squares.sum() + 1e-300))
+
+    def sample(self, count: int, replicas: int) -> Sample:
+        """So many points in each replica, with each cell as likely to get one as any other."""
+        cells, dimension = len(self.boxes.patch), self.integrand.dimension
+        offsets = quasi_random(replicas, 1)
+        boxes = self.boxes.only(((np.arange(count) + offsets) * cells / count).astype(int).ravel())
+        k, shares = self._placed(boxes, quasi_random(count * replicas, dimension)[:, None])
+        return Sample(k.reshape(replicas, count, -1), shares.reshape(replicas, -1) * cells / count)
 
     def marked(
         self, scale: np.ndarray, tolerance: float, questions: np.ndarray, at_steps: bool
@@ -142,7 +160,7 @@ class Cells:
         errors = np.maximum.reduceat(self.error(scale) / scale, self._bins)
         excess = errors > tolerance
         squares = np.sum((self._errors[:, excess] / self._typical(scale)[excess]) ** 2, axis=1)
-        ranked = np.sort(squares[self._can_split])[::-1]
+        ranked = np.sort(squares[self.can_split])[::-1]
         if ranked.any():
             enough = np.searchsorted(
                 np.cumsum(ranked),
@@ -157,7 +175,7 @@ class Cells:
             largest = np.flatnonzero(self._coarsest_steps)
             shuffled = largest[np.argsort(largest * 0.5 * 5**0.5 % 1)]
             marked[shuffled[: _STEPS_AT_ONCE + self._stepped.sum() // 8]] = True
-        return (marked | self._doubts[:, questions].any(axis=1)) & self._can_split
+        return (marked | self._doubts[:, questions].any(axis=1)) & self.can_split
 
     def points_for(self, marked: np.ndarray | None) -> int:
         """The most points that `refine` would take."""
@@ -175,7 +193,7 @@ class Cells:
             children = self.boxes.only(split).halved()
         is_small = 32 * self.flat.size * (len(others) + len(children.patch)) <= _KEPT_BYTES
         sums = yield self._task(split, children, scale, is_small and bool(self._kept.shape[2]))
-        value, difference, errors, doubts, stepped, density, kept = (
+        value, difference, errors, doubts, stepped, crossed, density, kept = (
             sums[f"cells/{x}"] for x in _OWN
         )
         self.value, self._difference = self.value + value, self._difference + difference
@@ -183,19 +201,24 @@ class Cells:
         self._errors = np.concatenate([self._errors[others], errors])
         self._doubts = np.concatenate([self._doubts[others], doubts > 0])
         self._stepped = np.concatenate([self._stepped[others], stepped > 0])
+        self._crossed = np.concatenate([self._crossed[others], crossed > 0])
         self._kept = np.concatenate([self._kept[others, :, : kept.shape[2]], kept])
+        shares = self._shares(children) / max(len(self.integrand.symmetries), 1)
+        spacings = (shares / len(self.nodes)) ** (1 / self.integrand.dimension)
+        self._spacings = np.concatenate([self._spacings[others], spacings])
         self.density += density
         self.points += int(density.sum())
         return {name: x for name, x in sums.items() if not name.startswith("cells/")}
 
     @property
-    def _can_split(self) -> np.ndarray:
-        return self.boxes.depth < _DEEPEST[self.integrand.dimension]
+    def can_split(self) -> np.ndarray:
+        """Which cells are large enough to be halved."""
+        return self.boxes.level < _DEEPEST[self.integrand.dimension]
 
     @property
     def _coarsest_steps(self) -> np.ndarray:
-        depths = np.where(self._stepped & self._can_split, self.boxes.depth, np.inf)
-        return self._stepped & (self.boxes.depth == depths.min())
+        levels = np.where(self._stepped & self.can_split, self.boxes.level, np.inf)
+        return self._stepped & (self.boxes.level == levels.min())
 
     def _typical(self, scale: np.ndarray) -> np.ndarray:
         """The geometric mean of the scales in each bin."""
@@ -207,11 +230,8 @@ class Cells:
 
     def _placed(self, boxes: Boxes, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """k (cell, node, p), and the share of the zone that each cell would have as it is there."""
-        side = 0.5 ** boxes.depth[:, None]
-        k, stretch = mapped(
-            self.patches[boxes.patch], boxes.corner[:, None] + side[..., None] * nodes
-        )
-        return k, stretch * side ** nodes.shape[1] * max(len(self.integrand.symmetries), 1)
+        k, shares = boxes.placed(self.patches, nodes)
+        return k, shares * max(len(self.integrand.symmetries), 1)
 
     def _task(self, split: np.ndarray, children: Boxes, scale: np.ndarray, keep: bool) -> Task:
         count, family = len(children.patch), 2**self.integrand.dimension
@@ -225,6 +245,7 @@ class Cells:
                 np.zeros((count, len(self._bins)), np.float32),
                 np.zeros((count, self._doubts.shape[1])),
                 np.zeros(count),
+                np.zeros((count, self._crossed.shape[1])),
                 np.zeros_like(self.density),
                 np.zeros((count, 2, self.flat.size * keep), complex),
             )
@@ -248,9 +269,9 @@ class Cells:
             sums["cells/value"] += new[:, 0].sum(axis=0)
             sums["cells/difference"] += new[:, 1].sum(axis=0)
             sums["cells/errors"][rows] = np.maximum.reduceat(errors, self._bins, axis=1) * typical
-            sums["cells/stepped"][rows] = abs(new[:, 1, -1]) > UNRESOLVED * self._shares(
-                children.only(rows)
-            )
+            steps = abs(new[:, 1]) / self._shares(children.only(rows))[:, None]
+            sums["cells/stepped"][rows] = steps[:, -1] > UNRESOLVED
+            sums["cells/crossed"][rows] = steps[:, self.flat.place(TRANSITIONS)] > UNRESOLVED
             sums["cells/kept"][rows] = new[..., : self.flat.size * keep]
 
         return Task(self.integrand.name, -(-count // step), zeros, add)

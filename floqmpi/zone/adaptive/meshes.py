@@ -8,9 +8,10 @@ import numpy as np
 
 from floqmpi.outcome import Sums
 from floqmpi.zone.adaptive.flat import Flat
-from floqmpi.zone.adaptive.steps import UNRESOLVED
+from floqmpi.zone.electrons import UNRESOLVED
 from floqmpi.zone.mesh import Points, summation
-from floqmpi.zone.sampler import Integrand, unpacked
+from floqmpi.zone.sampler import Integrand, Sample, unpacked
+from floqmpi.zone.samples import shifted_meshes
 from floqmpi.zone.tasks import Work
 
 _GROWTH = 1.6  # of the number of points, from one mesh to the next
@@ -30,10 +31,14 @@ class Meshes:
     ----------
     doubts
         Which of the integrand's questions the last mesh leaves open.
+    shape, misses_pockets
+        The last mesh's shape, and whether some Fermi pocket is too small for it.
     """
 
     flat: Flat
     doubts: np.ndarray
+    shape: tuple[int, ...]
+    misses_pockets: bool
 
     def __init__(self, integrand: Integrand) -> None:
         self.integrand, self.points = integrand, 0
@@ -54,12 +59,26 @@ class Meshes:
     def spacing_at_steps(self) -> float:
         """That of the last mesh if it leaves a step of the occupation unresolved, and else 0."""
         changes = abs(np.diff([each[-1] for each in self._results[-3:]]))
-        return self._spacing * (changes.max() > UNRESOLVED)
+        return (changes.max() > UNRESOLVED) / self.shape[0]
 
     @property
     def next_points(self) -> int:
         """About how many points the next mesh takes."""
         return self.side**self.integrand.dimension // max(len(self.integrand.symmetries), 1)
+
+    def would_resolve(self, side: int) -> bool:
+        """Whether a mesh with so many points along each axis resolves every Fermi pocket."""
+        shape = (side,) * self.integrand.dimension
+        return all(pocket.is_resolved_by(shape) for pocket in self.integrand.pockets)
+
+    @property
+    def resonances_in_doubt(self) -> np.ndarray:
+        """The share of each resonance that the last mesh may have missed."""
+        return np.array([x.share_in_doubt(self.shape) for x in self.integrand.resonances])
+
+    def sample(self, count: int, replicas: int) -> Sample:
+        """So many points in each replica, spread evenly."""
+        return shifted_meshes(self.shape, count, replicas)
 
     def refine(self) -> Work[Sums]:
         """Sum over the next mesh, and give its checks."""
@@ -71,7 +90,8 @@ class Meshes:
         self._results = [*self._results, self.flat.vectors(values)[0]][-_KEPT:]
         self.doubts = integrand.doubts(values)[0] > 0
         self.points += int(checks["points"])
-        self._spacing = 1 / self.side
+        self.shape = points.shape
+        self.misses_pockets = not self.would_resolve(self.side)
         self.side = math.ceil(0.97 * self.side * _GROWTH ** (1 / dimension))
         while math.gcd(self.side, 6) > 1:
             self.side += 1

@@ -16,14 +16,21 @@ import numpy as np
 from floqmpi.outcome import Sums
 from floqmpi.zone.adaptive.cells import Cells
 from floqmpi.zone.adaptive.meshes import Meshes
-from floqmpi.zone.adaptive.steps import WithElectrons, widest_spacing, without_electrons
-from floqmpi.zone.sampler import Estimate, Integrand, merged, worst
+from floqmpi.zone.electrons import WithElectrons, widest_spacing, without_electrons
+from floqmpi.zone.resonance_error import resonance_parts
+from floqmpi.zone.sampler import (
+    ELECTRONS,
+    INNER_SHARE,
+    Estimate,
+    Inspection,
+    Integrand,
+    merged,
+    worst,
+)
 from floqmpi.zone.tasks import Work
 
 DEFAULT_TOLERANCE = 1e-2
 DEFAULT_POINTS = 10**7
-INNER_SHARE = 0.05
-"""The part of the tolerance that is left for N_s, the propagator and the pole grid."""
 
 _FOLLOWER = 0.25  # of the leader's work
 _HEAD_START = 1.5  # of the meshes, in first rounds of cells
@@ -33,6 +40,14 @@ _LEEWAY = 2  # in errors, between two results that agree
 _OVER_LASTING = 1.5  # the error to settle for, over that which no splitting removes
 _EXPONENTIAL = 0.3  # the decay below which meshes are left alone
 _TYPICAL_POINTS = {1: 1e3, 2: 5e4, 3: 5e5}  # at the default tolerance
+_FIRST_INSPECTION, _INSPECTION_GROWTH = 2.0, 6  # in estimated seconds of work, and as a factor
+_MISSED, _SLIGHT = (
+    0.7,
+    0.05,
+)  # of the target: for all unresolved resonances, and for a slight one
+_OVER_MISSED = 0.9  # the most of the target that the cells leave to those
+_LAST_MESH = 0.3  # of the points that are left
+_WITHIN_REACH = 4  # times their present side: meshes go on if they then resolve the pockets
 _READ_SECONDS = 5e-9  # for each byte of a set's sums, or of its values
 
 Method = Meshes | Cells
@@ -45,6 +60,7 @@ class Adaptive:
     dimension: int
     tolerance: float = DEFAULT_TOLERANCE
     max_points: int = DEFAULT_POINTS
+    advice = "Raise mesh.max_points."
 
     @property
     def size(self) -> int:
@@ -57,30 +73,40 @@ class Adaptive:
     def complaint(self, errors: str) -> str:
         return (
             f"the tolerance was missed; within the budget of {self.max_points:,} k-points the "
-            f"error came to {errors}. Raise mesh.max_points, the tolerance or the broadening."
+            f"error came to {errors}. Raise mesh.max_points or the tolerance, or widen the lines."
         )
 
-    def integrate(self, integrand: Integrand) -> Work[Estimate]:
-        race = _Race(self, cast(Integrand, WithElectrons(integrand)))
-        yield from race.run()
+    def integrate(self, integrand: Integrand, inspect: Inspection | None = None) -> Work[Estimate]:
+        race = _Race(self, cast(Integrand, WithElectrons(integrand, with_transitions=True)))
+        yield from race.run(inspect)
         return race.estimate()
 
 
 class _Race:
     def __init__(self, sampler: Adaptive, integrand: Integrand) -> None:
         self.sampler, self.integrand = sampler, integrand
-        self.target = (1 - INNER_SHARE) * sampler.tolerance
+        self.target = (1 - INNER_SHARE**2) ** 0.5 * sampler.tolerance
         self.meshes, self.checks = Meshes(integrand), integrand.no_checks()
 
-    def run(self) -> Work[None]:
+    def run(self, inspect: Inspection | None) -> Work[None]:
         while not self.meshes.is_ready:
             self._note((yield from self.meshes.refine()))
-        self.cells = Cells(self.meshes.flat)
+        flat, due = self.meshes.flat, _FIRST_INSPECTION / self.integrand.seconds
+        self.cells, inner = Cells(flat, self.sampler.max_points), np.zeros(flat.size)
+        parts = yield from resonance_parts(self.integrand, [*self.integrand.resonances])
+        self.parts = np.reshape([flat.vector_of(x) for x in parts], (-1, flat.size))
         while not self.integrand.is_refuted(self.checks):
+            if inspect and self._points > due:
+                if (errors := (yield from inspect(self.estimate()))) is None:
+                    return
+                inner, due = flat.vector_of(errors), _INSPECTION_GROWTH * self._points
             best, scale = self._best()
-            # What a singularity spoils is refined no further than the singularity allows.
-            scale = np.maximum(scale, self._attainable(scale) / self.target)
-            is_within = worst(self._error(best, scale), scale) <= self.target
+            # No value is refined further than the errors allow that no k-point will remove.
+            floors = self._attainable(scale), inner, _OVER_LASTING * self._out_of_reach
+            scale = np.maximum(scale, np.maximum.reduce(floors) / self.target)
+            is_within = (
+                worst(np.hypot(self._error(best, scale), self._missed(best)), scale) <= self.target
+            )
             if is_within and not self._has_doubts(best):
                 return
             if not (step := self._next_step(best, scale)):
@@ -90,16 +116,20 @@ class _Race:
     def estimate(self) -> Estimate:
         best, scale = self._best()
         flat, cells = self.meshes.flat, self.cells
-        errors = self._error(best, scale) + INNER_SHARE * self.sampler.tolerance * scale
+        values, errors = flat.values(best.value), flat.values(self._error(best, scale))
         index = np.indices(cells.density.shape).reshape(cells.density.ndim, -1)
         group = [*self.integrand.symmetries] or [np.eye(len(index), dtype=int)]
         images = [cells.density[tuple(g @ index % len(cells.density))] for g in group]
         density = np.mean(images, axis=0) + self.meshes.points / cells.density.size
         return Estimate(
-            without_electrons(flat.values(best.value)),
-            without_electrons(flat.values(errors)),
+            without_electrons(values),
+            without_electrons(errors),
             self.checks,
             self._points,
+            values[ELECTRONS],
+            sample=best.sample,
+            share_in_doubt=lambda x: 0.0 if best is cells else x.share_in_doubt(self.meshes.shape),
+            resonance_errors=without_electrons(flat.values(self._missed(best))),
             warnings=tuple(f"{self.integrand.name}: {x}" for x in self._warnings(best, scale)),
             density=density.reshape(cells.density.shape),
         )
@@ -123,6 +153,39 @@ class _Race:
             return np.zeros(len(scale))
         return _OVER_LASTING * self.cells.lasting_error(scale)
 
+    def _missed(self, method: Method) -> np.ndarray:
+        """What a method may have missed of the resonances."""
+        return method.resonances_in_doubt @ self.parts
+
+    @property
+    def _out_of_reach(self) -> np.ndarray:
+        """The part of the resonances that neither method can resolve within the budget."""
+        if not (self.cells.is_ready and len(self.parts)):
+            return np.zeros(self.parts.shape[1])
+        left, dimension = self.sampler.max_points - self._points, self.integrand.dimension
+        side = (_LAST_MESH * left * max(len(self.integrand.symmetries), 1)) ** (1 / dimension)
+        finest = (max(round(side), self.meshes.shape[0]),) * dimension
+        by_meshes = [x.share_in_doubt(finest) for x in self.integrand.resonances]
+        by_cells = self.cells.resonances_in_doubt * (self.cells.points_to_resolve > left)
+        return np.minimum(by_meshes, by_cells) @ self.parts
+
+    def _at_resonances(self, scale: np.ndarray) -> np.ndarray:
+        """The cells to split for the resonances that take too much of the tolerance, if any do.
+
+        The resonances that cost least are served first, until the others take little enough.
+        """
+        cells, left = self.cells, self.sampler.max_points - self._points
+        missed = cells.resonances_in_doubt[:, None] * self.parts / (self.target * scale)
+        costs, served = cells.points_to_resolve, []
+        for i in np.argsort(costs):
+            if (
+                costs[i] <= left
+                and missed[i, missed.sum(axis=0) > _MISSED].max(initial=0) > _SLIGHT
+            ):
+                served.append(i)
+                missed[i] = 0
+        return cells.too_large[:, served].any(axis=1) & cells.can_split
+
     @property
     def _points(self) -> int:
         return self.meshes.points + self.cells.points
@@ -136,7 +199,8 @@ class _Race:
         return bool(method.spacing_at_steps > widest_spacing(self.sampler.tolerance))
 
     def _has_doubts(self, method: Method) -> bool:
-        return self._is_coarse(method) or bool(method.doubts[self._questions].any())
+        is_open = bool(method.doubts[self._questions].any())
+        return method.misses_pockets or self._is_coarse(method) or is_open
 
     def _note(self, checks: Sums) -> None:
         self.checks = merged(self.checks, checks)
@@ -144,10 +208,14 @@ class _Race:
     def _best(self) -> tuple[Method, np.ndarray]:
         """The one with fewer doubts, or else the smaller error, and the scale of its values."""
         ready: list[Method] = [self.meshes, self.cells] if self.cells.is_ready else [self.meshes]
-        scales = [self.meshes.flat.scale(each.value) for each in ready]
+        scales = [self.meshes.flat.scale(each.value, self._missed(each)) for each in ready]
         common, open_ = np.minimum.reduce(scales), ~self.integrand.settled(self.checks)
         ranks = [
-            (x.doubts[open_].sum() + self._is_coarse(x), worst(x.error(common), common))
+            (
+                x.misses_pockets,
+                x.doubts[open_].sum() + self._is_coarse(x),
+                worst(np.hypot(x.error(common), self._missed(x)), common),
+            )
             for x in ready
         ]
         best = ranks.index(min(ranks))
@@ -158,9 +226,9 @@ class _Race:
 
     def _disagreement(self, scale: np.ndarray) -> np.ndarray:
         """How far the two lie apart beyond what their errors allow, as if one missed a feature."""
-        if not self.cells.is_ready:
+        if not self.cells.is_ready or self.meshes.misses_pockets:
             return np.zeros(len(scale))
-        allowed = _LEEWAY * (self.meshes.error(scale) + self.cells.error(scale))
+        allowed = _LEEWAY * sum(x.error(scale) + self._missed(x) for x in (self.meshes, self.cells))
         has_settled = worst(self.meshes.error(scale), scale) <= self.target
         return has_settled * (abs(self.meshes.value - self.cells.value) - allowed)
 
@@ -171,7 +239,11 @@ class _Race:
         marked = None
         if cells.is_ready:
             target = worst(cells.error(scale), scale) / 2 if is_disputed else self.target
-            marked = cells.marked(scale, target, self._questions, self._is_coarse(cells))
+            marked = self._at_resonances(scale)
+            if not marked.any():
+                taken = np.minimum(self._missed(cells) / (self.target * scale), _OVER_MISSED)
+                left = scale * np.sqrt(1 - taken**2)
+                marked = cells.marked(left, target, self._questions, self._is_coarse(cells))
         points = {meshes: meshes.next_points, cells: cells.points_for(marked)}
         if is_disputed:
             is_turn_of_cells = cells.points < meshes.points
@@ -184,8 +256,11 @@ class _Race:
 
     def _is_turn_of_cells(self, scale: np.ndarray, points: int) -> bool:
         meshes, cells = self.meshes, self.cells
+        if meshes.misses_pockets and not meshes.would_resolve(_WITHIN_REACH * meshes.side):
+            return True
         errors = meshes.error(scale) / scale
-        doubtful = self._has_doubts(meshes)
+        missed = worst(self._missed(meshes), scale)
+        doubtful = self._has_doubts(meshes) or missed > _MISSED * self.target
         if meshes.decay(scale)[errors > self.target].max(initial=0) < _EXPONENTIAL and not doubtful:
             return False
         work = self._cost_of_cells * (cells.points + points)

@@ -50,7 +50,7 @@ def find_group(
     asked = request if isinstance(request, Symmetry) else Symmetry()
     is_declared = asked.generators is not None or bool(asked.time_reversal)
     if not request or not states.occupation.keeps_symmetry:
-        unused = "symmetry: an occupation that is a function may break it, so none is used."
+        unused = "symmetry: an occupation of your own may break it, so none is used."
         return replace(_group(crystal, identity), warnings=(unused,) * is_declared)
     exact = _latest(crystal, "exact", None, lambda: search.of_crystal(crystal))
 
