@@ -118,11 +118,14 @@ class Pockets(NamedTuple):
         The carriers per cell that the search has not ruled out.
     gap_middle
         An energy between the nearly full bands and the nearly empty ones, if they seem apart.
+    edge_width
+        T / v at the steepest part of any Fermi surface: its width in reduced k. Else infinite.
     """
 
     found: list[Pocket]
     unseen: float = 0.0
     gap_middle: float | None = None
+    edge_width: float = np.inf
 
 
 def pockets_of(states: Sequence[States]) -> list[Pockets]:
@@ -141,7 +144,8 @@ def pockets_of(states: Sequence[States]) -> list[Pockets]:
             pockets = [x for energy in energies for x in at[energy].found]
             if pockets and (shifts := each.occupation.pocket_shifts()) is not None:
                 pockets = [replace(x, shifts=shifts) for x in pockets]
-            found[each] = at[energies[0]]._replace(found=pockets)
+            width = min(at[energy].edge_width for energy in energies)
+            found[each] = at[energies[0]]._replace(found=pockets, edge_width=width)
     return [found.get(each, Pockets([])) for each in states]
 
 
@@ -183,7 +187,10 @@ def search_levels(
     regions = _Regions(cells, temperature)
     if unseen and all(regions.carrier_volume(level) > 100 * unseen for level in energies):
         unseen = 0.0
-    return {x: Pockets(regions.pockets(x), unseen, regions.gap_middle(x)) for x in energies}
+    return {
+        x: Pockets(regions.pockets(x), unseen, regions.gap_middle(x), regions.edge_width(x))
+        for x in energies
+    }
 
 
 def _distance_if_near(
@@ -243,6 +250,14 @@ class _Regions:
         """That of the gap between bands which is nearest to the level, if there is any."""
         middles = ((self.highest[:-1] + self.lowest[1:]) / 2)[self.highest[:-1] < self.lowest[1:]]
         return float(middles[np.argmin(abs(middles - level))]) if len(middles) else None
+
+    def edge_width(self, level: float) -> float:
+        """T / v at the steepest place where a band crosses the level; infinite if none does."""
+        cells, degeneracy = self.cells, self.cells.problem.precision.degeneracy
+        bands = (self.lowest + degeneracy < level) & (level < self.highest - degeneracy)
+        cell, band = np.nonzero(abs(cells.energy[:, bands] - level) <= cells.rise[:, bands])
+        slopes = abs(cells.steepest[:, bands][cell, band]) / self.sizes[cell].min(axis=1)
+        return self.temperature / slopes.max() if slopes.any() else np.inf
 
     def carrier_volume(self, level: float) -> float:
         """The largest share of the zone over which the carriers of one band are spread."""

@@ -97,6 +97,7 @@ class CurrentIntegrand(ModeIntegrand):
     """The harmonics of the current, and the power."""
 
     name = "current"
+    inner_floor = 0.01  # harmonics fall by decades
 
     def __init__(self, case: Case, states: States, harmonics: tuple[int, ...]) -> None:
         super().__init__(states)

@@ -17,16 +17,20 @@ import numpy as np
 
 from floqmpi.errors import InputError
 from floqmpi.observables.integrand import AnyIntegrand, ModeIntegrand
-from floqmpi.zone.sampler import INNER_SHARE, Estimate, Sample, Values, largest_share
+from floqmpi.zone.sampler import INNER_SHARE, STILL_VALID, Estimate, Sample, Values, largest_share
 from floqmpi.zone.samples import sample_sums
 from floqmpi.zone.tasks import Work
 
 _SAMPLED = 1 / 128  # of the summed points in each replica; both sums then add about 5% to the time
-_CHEAP_SECONDS, _CHEAP_POINTS = 0.005, 32  # in a replica, however few points were summed
+# A small sum gets a larger share, up to so many points and so much time in each replica.
+_CHEAP_SHARE, _CHEAP_POINTS, _CHEAP_SECONDS = 1 / 8, 128, 0.005
 # The bar is this times the sum of the two replicas' changes. It covers the error that the finer sum
 # has itself, which is half of the coarser one's at worst, and the scatter of so small a sample.
 _MARGIN = 1.5
-_MOST_SHARE = 0.25  # of the tolerance, if the mesh's error leaves that much
+_MOST_SHARE = 0.3  # of the tolerance, if the mesh's error leaves that much
+_CONFIRMING = (
+    4  # times the sample, if the error is up to so many times too large: it may be scatter
+)
 _MOST_LEVEL = 8
 _MOST_SIDEBANDS = 10  # times the first choice, and so many more
 _LEAST_GAIN = 1.4  # of a level that still helps; under a step drive the error only halves
@@ -50,6 +54,7 @@ class InnerError(Generic[AnyIntegrand]):
         self.integrand, self.tolerance = integrand, tolerance
         self.better: AnyIntegrand | None = None
         self.points, self.failure, self._can_improve = 0, "", True
+        self._latest: tuple[int, Values] = 0, {}  # after how many summed points, and the errors
         self._versions: dict[Hashable, ModeIntegrand] = {}
         self._sums: dict[Hashable, Values] = {}
 
@@ -57,23 +62,41 @@ class InnerError(Generic[AnyIntegrand]):
         """The inner errors of an estimate; None if it is to be given up for a `better` one."""
         if not self.integrand.has_inner_errors or self.failure:
             return {}
+        then, errors = self._latest
+        is_recent = estimate.points <= STILL_VALID * then
+        if is_recent and not (self._can_improve and self._excess(errors, estimate) > 1):
+            return errors
         lanes, seconds = self.integrand.states.problem.lanes, self.integrand.seconds
-        least = np.clip(_CHEAP_SECONDS / seconds, math.ceil(lanes / 2), _CHEAP_POINTS)
-        sample, self._sums = estimate.sample(int(max(least, _SAMPLED * estimate.points)), 2), {}
-        try:
-            errors = yield from self._measure(self.integrand, sample)
-        except InputError as refusal:
-            self.failure = str(refusal)
-            return {}
-        scales = self.integrand.scales(estimate.values)
+        cheap = min(_CHEAP_SECONDS / seconds, _CHEAP_SHARE * estimate.points, _CHEAP_POINTS)
+        count = math.ceil(max(lanes / 2, cheap, _SAMPLED * estimate.points))
+        for size in (count, _CONFIRMING * count):
+            sample, self._sums = estimate.sample(size, 2), {}
+            try:
+                errors = yield from self._measure(self.integrand, sample)
+            except InputError as refusal:
+                self.failure = str(refusal)
+                return {}
+            excess = self._excess(errors, estimate)
+            if not 1 < excess < _CONFIRMING:
+                break
+        if self._can_improve and excess > 1:
+            scales = self._scales(estimate)
+            yield from self._tighten(sample, scales, largest_share(errors, scales))
+        self._latest = estimate.points, errors
+        return None if self.better else errors
+
+    def _scales(self, estimate: Estimate) -> Values:
+        scales, floor = self.integrand.scales(estimate.values), self.integrand.inner_floor
+        return {key: np.clip(abs(estimate.values[key]), floor * x, x) for key, x in scales.items()}
+
+    def _excess(self, errors: Values, estimate: Estimate) -> float:
+        """The inner errors over the room that the estimate's own errors leave in the tolerance."""
         room = {}
-        for key, scale in scales.items():
+        for key, scale in self._scales(estimate).items():
             taken = np.hypot(estimate.errors[key], estimate.resonance_errors.get(key, 0))
             left = np.sqrt(np.maximum(1 - (taken / scale / self.tolerance) ** 2, 0))
-            room[key] = np.clip(left, INNER_SHARE, _MOST_SHARE) * scale
-        if self._can_improve and largest_share(errors, room) > self.tolerance:
-            yield from self._tighten(sample, scales, largest_share(errors, scales))
-        return None if self.better else errors
+            room[key] = np.clip(left, INNER_SHARE, _MOST_SHARE) * scale * self.tolerance
+        return largest_share(errors, room)
 
     def _tighten(self, sample: Sample, scales: Values, error: float) -> Work[None]:
         """Raise the level until the error is small enough, or has twice in a row not fallen."""

@@ -168,7 +168,7 @@ def outcome_of(declared: dict[str, Group], integral: Integral) -> Work[Outcome]:
         _inner_complaint(states): integral.inner_errors,
         _resonance_complaint(integral.sampler): estimate.resonance_errors,
     }
-    pockets, unseen, _ = integrand.pockets_by_case[integral.case]
+    pockets, unseen, *_ = integrand.pockets_by_case[integral.case]
     if unseen > UNSEEN_CARRIERS:
         warnings.append(
             f"{integrand.name}: the search for Fermi pockets ran out of k-points, so up to about "

@@ -40,6 +40,9 @@ class ModeIntegrand(ABC):
     """A rough time for one k-point, beside that of its modes."""
     memory = 0.0
     """Bytes that it works in."""
+    inner_floor = 1.0
+    """A value far below its scale is still held to its own size, down to this share of the scale.
+    That holds for its inner errors only, which are cheap to reduce."""
     cases: Sequence[Case]
     _build: Callable[[Sequence[Case], States], Any]
 
@@ -115,6 +118,10 @@ class ModeIntegrand(ABC):
     @property
     def pockets(self) -> Sequence[Pocket]:
         return list(dict.fromkeys(x for own in self.pockets_by_case for x in own.found))
+
+    @property
+    def edge_widths(self) -> np.ndarray:
+        return np.array([own.edge_width for own in self.pockets_by_case])
 
     @property
     def resonances(self) -> Sequence[Resonance]:

@@ -139,6 +139,10 @@ class Plane(ModeIntegrand):
         return super().pockets if self.height is None else ()
 
     @property
+    def edge_widths(self) -> np.ndarray:
+        return super().edge_widths if self.height is None else np.array([np.inf])
+
+    @property
     def resonances(self) -> Sequence[Resonance]:
         """Under a step occupation they all lie in the two gaps, which are searched anyway."""
         return (
@@ -275,7 +279,7 @@ class _Plaquettes(Mesh):
         values = {key: x[0] for key, x in both.items()} | {ELECTRONS: electrons}
         errors = {key: abs(x[0] - x[1]) for key, x in both.items()}
         estimate = self.estimate(values, errors, checks | {"points": shape.prod()})
-        return (yield from self.with_resonance_errors(plane, estimate))
+        return (yield from self.with_errors_of_sharp_features(plane, estimate))
 
 
 def _add_tile(

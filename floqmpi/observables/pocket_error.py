@@ -2,7 +2,8 @@
 
 Such a sum may lack all of the pocket, and no comparison of its own points can tell. So points
 inside the pocket are summed twice: as they are, and with the Fermi energy moved until the pocket is
-empty. The difference is the pocket's share of the value.
+empty. The difference is the pocket's share of the value. An occupation of the user's own need not
+follow the Fermi energy, so there the whole integrand in the pocket counts.
 """
 
 from __future__ import annotations
@@ -33,13 +34,15 @@ def pocket_errors(
     for sign in (-1, 1):  # electrons, then holes
         if not (own := {x: share for x, share in pockets.items() if sign * x.emptying_shift > 0}):
             continue
-        shift = sign * max(abs(x.emptying_shift) for x in own)
-        emptied = integrand.with_states(states.shifted(shift), case)
         sample = _sample(own, _POINTS if states.problem.lanes > 1 else 2)
-        before = yield from sample_sums(filled, sample, "Fermi pockets")
-        after = yield from sample_sums(emptied, sample, "Fermi pockets")
-        for key, x in before.items():
-            errors[key] = errors.get(key, 0) + _MARGIN * abs(x - after[key]).max(axis=0)
+        part = yield from sample_sums(filled, sample, "Fermi pockets")
+        if states.occupation.becomes_thermal or states.occupation.follows_undriven_bands:
+            shift = sign * max(abs(x.emptying_shift) for x in own)
+            emptied = integrand.with_states(states.shifted(shift), case)
+            background = yield from sample_sums(emptied, sample, "Fermi pockets")
+            part = {key: x - background[key] for key, x in part.items()}
+        for key, x in part.items():
+            errors[key] = errors.get(key, 0) + _MARGIN * abs(x).max(axis=0)
         points += 2 * sample.weights.size
     return errors, points
 

@@ -32,6 +32,8 @@ _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 _OFF_MESH = np.sqrt([2.0, 3.0, 5.0]) % 1 / 2  # in steps
 _SUSPECT = 1e-12  # a change this small is either convergence, or the same points twice
 _LONG_SECONDS = 20.0  # by estimate: a sum whose coarse mesh is inspected before the rest is begun
+_SHARP = 0.2  # steps: a Fermi edge so wide leaves exp(-2 pi^2 0.2) = 2% of a cold one's error
+_STANDARD_ERRORS, _STEP_MARGIN = 2.5, 2.0  # together they cover 98 in 100 normal errors
 _FORBIDDEN = 1e-6  # of its scale: a value that symmetry makes zero
 
 
@@ -167,9 +169,38 @@ class Mesh:
         if integrand.is_refuted(checks):
             return estimate
         estimate = yield from self._with_unseen_errors(integrand, estimate, coarse)
-        return (yield from self.with_resonance_errors(integrand, estimate))
+        return (yield from self.with_errors_of_sharp_features(integrand, estimate))
 
-    def with_resonance_errors(self, integrand: Integrand, estimate: Estimate) -> Work[Estimate]:
+    def with_errors_of_sharp_features(
+        self, integrand: Integrand, estimate: Estimate
+    ) -> Work[Estimate]:
+        """The estimate, with what halving may not show of Fermi surfaces and resonances."""
+        estimate = yield from self._with_errors_of_steps(integrand, estimate)
+        return (yield from self._with_resonance_errors(integrand, estimate))
+
+    def _with_errors_of_steps(self, integrand: Integrand, estimate: Estimate) -> Work[Estimate]:
+        """At a Fermi surface sharper than the mesh, compare with a third mesh too.
+
+        The error is then random, of a size N^(-(p + 1) / 2) for N points along each of p axes, and
+        two meshes often agree by chance. Three seldom do.
+        """
+        is_sharp = integrand.edge_widths * max(self.shape) < _SHARP
+        if not is_sharp.any():
+            return estimate
+        third = replace(self.points, shape=tuple(n // 3 | 1 for n in self.shape))
+        if all(third.is_kept_by(x) for x in integrand.symmetries):
+            third = replace(third, symmetries=integrand.symmetries)
+        sums, checks = unpacked((yield summation(integrand, [third])))
+        found, errors = integrand.read(sums), {}
+        shrinking = 3 ** -((sum(n > 1 for n in self.shape) + 1) / 2)
+        for key, halving in estimate.errors.items():
+            typical = shrinking * abs(found[key][0] - estimate.values[key])
+            widened = _STEP_MARGIN * np.maximum(halving, _STANDARD_ERRORS * typical)
+            by_case = is_sharp.reshape(-1, *[1] * (widened.ndim - 1)) if len(is_sharp) > 1 else True
+            errors[key] = np.where(by_case, widened, halving)
+        return replace(estimate, errors=errors, points=estimate.points + int(checks["points"]))
+
+    def _with_resonance_errors(self, integrand: Integrand, estimate: Estimate) -> Work[Estimate]:
         """The estimate, with the part of each resonance that too few points fall into."""
         in_doubt = {
             x: share for x in integrand.resonances if (share := x.share_in_doubt(self.shape))

@@ -15,7 +15,7 @@ from floqmpi.zone.samples import sample_sums
 from floqmpi.zone.tasks import Work
 
 _NODES, _OUTSIDE = 8, 12.0  # across the line, and the background's distance in widths
-_MARGIN = 1.5  # for the few lines on which a resonance is measured
+_MARGIN = 1.6  # for the few lines, and for a bath's line shape, of which the rule gives 2/3
 
 
 def resonance_parts(integrand: Integrand, resonances: list[Resonance]) -> Work[list[Values]]:

@@ -26,11 +26,14 @@ LARGE_ERROR = 0.01
 """The relative error that earns a warning, unless the user has named a tolerance."""
 
 INNER_SHARE = 0.1
-"""The part of the tolerance that a sampler leaves for the integrand's own errors.
+"""The part of the tolerance that the integrand's inner errors may always take.
 
 Errors of different origin are independent, and each is overstated, so they add in quadrature.
 """
 
+
+STILL_VALID = 2
+"""An inspection of a sum holds until the sum has so many times the points."""
 
 _VANISHING = 1e-9  # of a scale
 
@@ -54,9 +57,12 @@ class Integrand(Protocol):
         A group of integer matrices on reduced k. A sum over one point of each orbit, with the
         weight of the whole orbit, reads as the sum over all.
     case_count
-        How many fillings of the same modes it sums at once.
+        How many fillings of the same modes it sums at once. If several, they are the first axis of
+        each quantity.
     pockets
         The small regions outside which some part of it vanishes, so that points must be put there.
+    edge_widths
+        For each case, the width in reduced k of its sharpest Fermi surface; infinite if none.
     resonances
         The thin surfaces near which alone some part of it is large.
     """
@@ -80,6 +86,9 @@ class Integrand(Protocol):
 
     @property
     def pockets(self) -> Sequence[Pocket]: ...
+
+    @property
+    def edge_widths(self) -> np.ndarray: ...
 
     @property
     def resonances(self) -> Sequence[Resonance]: ...

@@ -106,7 +106,7 @@ def test_a_direction_with_one_point_is_refined_if_it_matters(tmp_path):
 def test_an_adaptive_mesh_takes_the_goal_as_its_tolerance(tmp_path):
     found = converge(tmp_path, CHAIN | {"mesh": "auto"}, 1e-5)
     assert found["convergence/converged"] == 1 and found["convergence/error"] <= 1e-5
-    truth = run(CHAIN | {"mesh": [4000]})["shg/total"]
+    truth = run(CHAIN | {"mesh": [4000], "sideband_tolerance": 1e-20})["shg/total"]
     assert (abs(found["shg/total"] - truth) <= found["shg/total_error"]).all()
     assert converge(tmp_path, CHAIN | {"mesh": "auto"}, 1e-5, 200)["convergence/converged"] == 0
 

@@ -53,7 +53,8 @@ def test_the_modes_of_a_family_are_solved_once(monkeypatch):
     solved, solve = [], States.solve
 
     def counted(states, k):
-        solved.append(np.sum((abs(12 * k - np.round(12 * k)) < 1e-9).all(axis=1)))  # on the mesh
+        """The points of the mesh but Gamma, which the meshes that estimate errors have too."""
+        solved.append(np.sum((abs(12 * k - np.round(12 * k)) < 1e-9).all(axis=1) & k.any(axis=1)))
         return solve(states, k)
 
     monkeypatch.setattr(States, "solve", counted)

@@ -24,6 +24,7 @@ _DEEPEST = {1: 40, 2: 22, 3: 14}  # levels
 _MARKED = 0.4  # of the squared error, is split in a round
 _LEAST_GROWTH = 0.02  # of the cells, are split in a round
 _MARGIN = 1.5  # of the error, added if one cell holds it all
+_MARGIN_ON_A_LINE = 3  # a step's error is seen in one cell alone there, and halving it costs little
 _INHERITED = 0.15  # of a rough parent's error
 _STEPS_AT_ONCE = 16
 # In widths of a resonance, the spacing at which a cell sees it: two or more nodes are then inside.
@@ -118,7 +119,8 @@ class Cells:
     def error(self, scale: np.ndarray) -> np.ndarray:
         """The cells' errors add up at random, unless they share a sign."""
         scatter = _scatter(self._errors / self._typical(scale))
-        return np.maximum(scatter.repeat(self._widths) * scale, abs(self._difference))
+        error = np.maximum(scatter.repeat(self._widths) * scale, abs(self._difference))
+        return error * (_MARGIN_ON_A_LINE if self.integrand.dimension == 1 else 1)
 
     def lasting_error(self, scale: np.ndarray) -> np.ndarray:
         """That of the cells which are too small to split. Only a singularity makes it large."""

@@ -8,7 +8,7 @@ shows only on the way, so the one that looks worse keeps a small share of the wo
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -21,6 +21,7 @@ from floqmpi.zone.resonance_error import resonance_parts
 from floqmpi.zone.sampler import (
     ELECTRONS,
     INNER_SHARE,
+    STILL_VALID,
     Estimate,
     Inspection,
     Integrand,
@@ -85,33 +86,36 @@ class Adaptive:
 class _Race:
     def __init__(self, sampler: Adaptive, integrand: Integrand) -> None:
         self.sampler, self.integrand = sampler, integrand
-        self.target = (1 - INNER_SHARE**2) ** 0.5 * sampler.tolerance
+        self.target = (1 - INNER_SHARE**2) ** 0.5 * sampler.tolerance  # rounding may take the rest
         self.meshes, self.checks = Meshes(integrand), integrand.no_checks()
 
     def run(self, inspect: Inspection | None) -> Work[None]:
         while not self.meshes.is_ready:
             self._note((yield from self.meshes.refine()))
-        flat, due = self.meshes.flat, _FIRST_INSPECTION / self.integrand.seconds
-        self.cells, inner = Cells(flat, self.sampler.max_points), np.zeros(flat.size)
+        flat, inspected = self.meshes.flat, 0
+        self.cells, self.inner = Cells(flat, self.sampler.max_points), np.zeros(flat.size)
         parts = yield from resonance_parts(self.integrand, [*self.integrand.resonances])
         self.parts = np.reshape([flat.vector_of(x) for x in parts], (-1, flat.size))
         while not self.integrand.is_refuted(self.checks):
-            if inspect and self._points > due:
-                if (errors := (yield from inspect(self.estimate()))) is None:
-                    return
-                inner, due = flat.vector_of(errors), _INSPECTION_GROWTH * self._points
             best, scale = self._best()
             # No value is refined further than the errors allow that no k-point will remove.
-            floors = self._attainable(scale), inner, _OVER_LASTING * self._out_of_reach
-            scale = np.maximum(scale, np.maximum.reduce(floors) / self.target)
-            is_within = (
-                worst(np.hypot(self._error(best, scale), self._missed(best)), scale) <= self.target
-            )
-            if is_within and not self._has_doubts(best):
+            floor = _OVER_LASTING * np.hypot(self.inner, self._out_of_reach)
+            scale = np.maximum(scale, np.maximum(self._attainable(scale), floor) / self.target)
+            error = np.hypot(self._error(best, scale), self._beside_own_error(best))
+            is_done = worst(error, scale) <= self.target and not self._has_doubts(best)
+            due = max(_INSPECTION_GROWTH * inspected, _FIRST_INSPECTION / self.integrand.seconds)
+            if inspect and self._points > (STILL_VALID * inspected if is_done else due):
+                # The sum can still be refined, so its own errors take no room from the inner ones.
+                so_far = self.estimate()
+                none = {key: 0 * x for key, x in so_far.errors.items()}
+                errors = yield from inspect(replace(so_far, errors=none, resonance_errors={}))
+                if errors is None:
+                    return
+                self.inner, inspected = flat.vector_of(errors), self._points
+            elif is_done or not (step := self._next_step(best, scale)):
                 return
-            if not (step := self._next_step(best, scale)):
-                return
-            self._note((yield from step))
+            else:
+                self._note((yield from step))
 
     def estimate(self) -> Estimate:
         best, scale = self._best()
@@ -156,6 +160,10 @@ class _Race:
     def _missed(self, method: Method) -> np.ndarray:
         """What a method may have missed of the resonances."""
         return method.resonances_in_doubt @ self.parts
+
+    def _beside_own_error(self, method: Method) -> np.ndarray:
+        """The inner error and the missed resonances, which take their share of the tolerance."""
+        return np.hypot(self.inner, self._missed(method))
 
     @property
     def _out_of_reach(self) -> np.ndarray:
@@ -241,7 +249,8 @@ class _Race:
             target = worst(cells.error(scale), scale) / 2 if is_disputed else self.target
             marked = self._at_resonances(scale)
             if not marked.any():
-                taken = np.minimum(self._missed(cells) / (self.target * scale), _OVER_MISSED)
+                taken = self._beside_own_error(cells) / (self.target * scale)
+                taken = np.minimum(taken, _OVER_MISSED)
                 left = scale * np.sqrt(1 - taken**2)
                 marked = cells.marked(left, target, self._questions, self._is_coarse(cells))
         points = {meshes: meshes.next_points, cells: cells.points_for(marked)}
