@@ -149,3 +149,15 @@ def test_several_fillings_and_single_points(both):
         np.testing.assert_allclose(
             own, evaluator.at_each_k(replace(batch, occupation=f)), atol=1e-14
         )
+
+
+def test_bands_closer_than_the_broadening_are_grouped_alike(both):
+    """The photocurrents blend two formulas where bands are between eta/2 and eta apart."""
+    pairs = doubled(random_crystal(3, bands=2, gap=2.0))
+    split = pairs.hamiltonian.copy()
+    split[~pairs.cells.any(axis=1)] += np.diag([0.1, -0.1, 0.08, -0.08])
+    few, many = both(Floquet(replace(pairs, hamiltonian=split)))
+    gaps = np.diff(few[0].system.crystal.energies(K))
+    assert ((gaps > 0.1) & (gaps < 0.2)).any()
+    asked = recipe(few[0], (W, MINUS_W), ("xxy",), (0,), photocurrents=True)
+    assert_same(spectra(LargeEvaluator, *many, asked), spectra(Evaluator, *few, asked), 1e-7)

@@ -238,3 +238,20 @@ def test_a_stack_of_chern_layers_has_a_quantum_for_each(order):
     alone = topology(Floquet(layer))[0]
     assert (found["chern"].tolist(), warnings) == ([alone["chern"]] * 2, ())
     assert found["hall"] == pytest.approx([0, 0, alone["hall"] / 2.5], abs=1e-6)
+
+
+def test_the_bulk_commutator_is_what_the_kubo_sum_has_beyond_hall():
+    system = Floquet(random_crystal(4, 3, position=True, gap=5.0))
+    found, _ = topology(system, (12, 12, 12), periodic=3)
+    labels = ("yz", "zx", "xy", "zy", "xz", "yx")
+    linear = respond(system, [W], [0.0], (12, 12, 12), 1e-6, components=labels)["total"].ravel()
+    kubo = (linear[:3] - linear[3:]).real / 2
+    assert abs(found["hall_commutator"]).min() > 0.01 * abs(kubo).max()
+    np.testing.assert_allclose(found["hall"] + found["hall_commutator"], kubo, rtol=1e-6)
+
+
+@pytest.mark.parametrize("periodic", [2, 3])
+def test_the_hall_error_of_a_fixed_mesh_is_the_change_from_half_the_mesh(periodic):
+    system = Floquet(random_crystal(4, periodic, gap=2.5), occupation=Bath(0.5))
+    fine, coarse = (topology(system, (n,) * periodic, periodic=periodic)[0] for n in (8, 4))
+    np.testing.assert_allclose(fine["hall_error"], abs(fine["hall"] - coarse["hall"]), rtol=1e-6)

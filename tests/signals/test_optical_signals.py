@@ -301,3 +301,14 @@ def test_the_page_on_signals(tmp_path, monkeypatch):
     assert abs(faraday).max() > 30 * found["optics"]["faraday_error"].max()
     assert abs(faraday.sum("polarization")).max() < 0.01 * abs(faraday).max()
     assert (tmp_path / "pump_probe-figures" / "linear_optics.png").exists()
+
+
+def test_a_bulk_crystal_that_conducts_left_light_alone_reflects_more_of_it(dimers):
+    """Right light then meets vacuum and enters whole, and left light meets Fresnel's index."""
+    left = np.array([1, 1j, 0]) / np.sqrt(2)
+    found = optical_signals(holding(dimers, total=0.05 * np.outer(left, left.conj()).ravel()))
+    epsilon = found["dielectric"].sel(component="xx").squeeze()
+    index = np.sqrt(2 * epsilon - 1)
+    reflected = abs((1 - index) / (1 + index)) ** 2
+    assert reflected.min() > 1e-3
+    np.testing.assert_allclose(found["dichroism"].squeeze(), -reflected, rtol=1e-9)

@@ -13,6 +13,7 @@ from floqmpi import Bath, Drive, Floquet, builtin
 from floqmpi.floquet.states import States
 from floqmpi.zone.adaptive import Adaptive, cells
 from floqmpi.zone.adaptive.domain import mapped, patches
+from floqmpi.zone.adaptive.flat import Flat
 from floqmpi.zone.adaptive.rules import rule
 from floqmpi.zone.sampler import ELECTRONS
 from floqmpi.zone.symmetry import find_group
@@ -241,3 +242,34 @@ def test_error_bars_cover_99_in_100_on_random_models(dimension, count, tolerance
         shares.append((abs(found["total"] - exact["total"]) / found["total_error"]).ravel())
     assert np.mean(np.concatenate(shares) <= 1) >= 0.99
     assert np.median([x.max() for x in shares]) > 0.02
+
+
+def test_the_bar_of_the_cells_is_no_less_than_the_difference_of_their_rules():
+    """A high power misses Lobatto's degree alike in every cell, so that their errors add up."""
+    formula = Formula(lambda k: k[:, :1] ** 8 + 0 * k[:, 1:], 2)
+    found = cells.Cells(Flat(formula, formula.zeros(1)), 10**6)
+    work_alone(found.refine(None, np.ones(1)))
+    nodes, (_, lobatto) = rule(2)
+    missed = abs(lobatto @ nodes[:, 0] ** 8 - 1 / 9) / 4**8  # the first cells are a quarter wide
+    assert found.error(np.ones(1)) == pytest.approx(missed, rel=1e-5)
+
+
+@pytest.mark.parametrize(("dimension", "tolerance", "most"), [(1, 1e-4, 0.08), (2, 2e-2, 0.45)])
+def test_the_bars_at_a_step_are_neither_halved_nor_doubled(dimension, tolerance, most):
+    """The root mean square of many balls' errors, in units of their bars, is well below 1."""
+    shares = []
+    for seed in range(12):
+        formula, volumes = balls(dimension, seed)
+        found = work_alone(Adaptive(dimension, tolerance).integrate(formula))
+        shares += [*abs(found.values["x"] - volumes) / found.errors["x"]]
+    assert most / 2.5 < np.sqrt(np.mean(np.square(shares))) < most
+
+
+def test_the_bar_of_the_meshes_is_a_multiple_of_their_last_change():
+    """On 1 / (1 + a cos 2 pi k), the error of N points is known to be 2 q^N of the value."""
+    formula = Formula(lambda k: 1 / (1 + 0.9 * np.cos(2 * np.pi * k)), 1)
+    formula.is_smooth = True
+    found = work_alone(Adaptive(1, 1e-3).integrate(formula))
+    assert found.points == 11 + 19 + 31 + 49 + 77
+    last_change = 2 * ((1 - 0.19**0.5) / 0.9) ** 49 / 0.19**0.5
+    assert 1.5 * last_change < found.errors["x"] < 3 * last_change
