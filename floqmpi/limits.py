@@ -17,6 +17,3 @@ BANDWIDTH = 100_000  # in units of the drive's frequency
 # These two refuse nothing. They choose how a model is held and solved.
 FEW_BANDS = 32
 SMALL_ARRAY = 2**22
-
-RELATIVE_COST = 0.05
-"""What each further point of a family costs, as a share of one computed alone."""

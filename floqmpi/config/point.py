@@ -52,6 +52,14 @@ class Point:
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     @property
+    def label(self) -> str:
+        """The point as users know it, such as "amplitude=0.1, frequency=2.5"."""
+        return ", ".join(
+            f"{name}={value if isinstance(value, str) else format(value, '.8g')}"
+            for name, value in self.values.items()
+        )
+
+    @property
     def crystal(self) -> Crystal:
         """The undriven model."""
         return self._study.source.crystal(self._at)

@@ -13,7 +13,6 @@ import numpy as np
 
 from floqmpi.errors import InputError, RunError
 from floqmpi.job.failures import describe
-from floqmpi.job.point import label
 from floqmpi.outcome import Group, Outcome
 from floqmpi.parallel.ranks import Ranks
 from floqmpi.storage.files import numbered_names
@@ -142,7 +141,7 @@ def _write(
         for place, (key, _) in enumerate(points)
         if key in gaps
     }
-    labels = [label(point) for _, point in points]
+    labels = [point.label for _, point in points]
     warnings = [
         *map(one_line, config.warnings),
         *stored(said | dict(sorted(results.warnings.items())), labels),
@@ -163,10 +162,17 @@ def _models(config: Config, points: list[Point], ranks: Ranks) -> Stack:
     chosen = places[tuple(slice(None) if name in config.model_axes else 0 for name in config.axes)]
     axes = {name: len(values) for name, values in config.axes.items() if name in config.model_axes}
 
-    def load(place: int) -> Outcome:
-        return Outcome({"model": model_group(points[chosen.flat[place]].crystal)})
+    def stacked(listed: list[str]) -> Stack:
+        def load(place: int) -> Outcome:
+            return Outcome({"model": model_group(points[chosen.flat[place]].crystal, listed)})
 
-    return Stack(axes, load, config.output.convert, ranks)
+        return Stack(axes, load, config.output.convert, ranks)
+
+    # If one crystal is so large that it lists the elements of a matrix, all of them must.
+    stack = stacked([])
+    names = stack.layout["model"].entries
+    listed = [name for name in names if f"{name}_row" in names]
+    return stacked(listed) if axes and listed else stack
 
 
 def _root(config: Config, warnings: list[str], notes: list[str], failed: int) -> Node:

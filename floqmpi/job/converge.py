@@ -14,7 +14,7 @@ from floqmpi.config import Config, Point
 from floqmpi.errors import InputError
 from floqmpi.floquet.definition import TOLERANCES
 from floqmpi.job import cost
-from floqmpi.job.point import computation, label
+from floqmpi.job.point import computation
 from floqmpi.job.streams import write_streams
 from floqmpi.job.team import Team
 from floqmpi.observables import accuracy
@@ -83,7 +83,7 @@ class Goal:
         """A point's results at the end of its refinement, with the group `convergence`."""
         with team.step():
             case = point.case(team.solver_comm)
-            cost.check_memory(cost.of_case(point.observables, case))
+            cost.check_memory(cost.of_case(point.observables, case, team.worker.size))
         if isinstance(case.sampler, Adaptive):
             work = self._adaptively(point.observables, case, case.sampler)
             return write_streams(team.drive(work, key), key, team)
@@ -91,7 +91,7 @@ class Goal:
         refinement = _Refinement(self, point.observables, note)
         outcome = write_streams(team.drive(refinement.run(case), key), key, team)
         if refinement.error <= self.tolerance:
-            team.tell(refinement.verdict + (f" (at {label(point)})" if point.values else ""))
+            team.tell(refinement.verdict + (f" (at {point.label})" if point.values else ""))
         return outcome
 
     def _adaptively(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import random
 import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -15,11 +16,11 @@ import numpy as np
 from rich.filesize import decimal
 
 from floqmpi.config import Config, Point
-from floqmpi.errors import InputError
-from floqmpi.limits import RELATIVE_COST
+from floqmpi.errors import InputError, RunError
 from floqmpi.observables.observable import Case, Observable
 from floqmpi.parallel import memory
 from floqmpi.parallel.environment import ranks_on_node
+from floqmpi.parallel.ranks import explain
 from floqmpi.storage.slabs import SLAB_BYTES
 
 _log = logging.getLogger(__name__)
@@ -38,6 +39,8 @@ _MOST_RELATIVES = 256
 _YEAR = 365 * 86400
 _WORTH_TELLING = 60  # seconds
 _SAMPLES = 16
+_LARGE_SWEEP = 100  # points
+_REFUSALS = (InputError, RunError, MemoryError)
 
 
 @dataclass(frozen=True)
@@ -52,41 +55,66 @@ class Cost:
         Bytes on each rank.
     disk
         Bytes in the result. The finished point takes as many again.
+    further_seconds, further_memory
+        What the point adds to a family whose first member is paid for.
     """
 
     seconds: float
     memory: int
     disk: int
+    further_seconds: float = 0.0
+    further_memory: int = 0
 
 
-def of_case(observables: Iterable[Observable], case: Case) -> Cost:
-    """The cost of some observables. This chooses N_s, which takes some milliseconds."""
-    seconds, working, held, disk = _SETUP_SECONDS, 0.0, 0, 2**10
+def of_case(observables: Iterable[Observable], case: Case, solver_ranks: int = 1) -> Cost:
+    """The cost of some observables. This chooses N_s, which takes some milliseconds.
+
+    So many `solver_ranks` share each eigenproblem.
+    """
+    seconds, further_seconds, working, further_memory = _SETUP_SECONDS, _SETUP_SECONDS, 0.0, 0.0
+    held, disk = 0, 2**10
     for observable in observables:
+        own = 0
         for group in observable.declare(case).values():
             size = sum(x.data.nbytes for x in group.variables.values())
             size += size // 2 * observable.needs_mesh  # the error bars
-            held, disk = held + size * (not group.streamed), disk + size
+            own, disk = own + size * (not group.streamed), disk + size
         effort = observable.effort(case)
-        seconds, working = seconds + effort.seconds, max(working, effort.memory)
+        seconds, held = seconds + effort.seconds, held + own
+        working = max(working, effort.memory + effort.spread_memory / solver_ranks)
+        further_seconds += effort.further_seconds if observable.shares_work else effort.seconds
+        further_memory += observable.shares_work * (effort.further_memory + _COPIES * own)
     # Collecting holds a box of points a few times over.
-    return Cost(seconds, int(_INTERPRETER_BYTES + 3 * SLAB_BYTES + _COPIES * held + working), disk)
+    memory = _INTERPRETER_BYTES + 3 * SLAB_BYTES + _COPIES * held + working
+    return Cost(seconds, int(memory), disk, further_seconds, int(further_memory))
 
 
 def estimate(point: Point) -> Cost:
     """The cost of one point."""
-    return of_case(point.observables, point.case())
+    return of_case(point.observables, point.case(), point.solver.ranks)
 
 
 def family_size(members: Sequence[Point]) -> int:
     """How many of these points, which share their modes, to compute together."""
-    with suppress(InputError):  # it will fail alone, and say why
-        cost = estimate(members[0])
-        own = cost.memory - _INTERPRETER_BYTES - 3 * SLAB_BYTES
-        if len({point.broadening for point in members}) == len(members):  # they share sums too
-            own = min(own, _COPIES * cost.disk)
-        return int(np.clip(_FAMILY_BYTES // own, 1, _MOST_RELATIVES))
+    for point in (members[0], members[len(members) // 2], members[-1]):
+        with suppress(*_REFUSALS):  # that point will fail alone, and say why
+            cost = estimate(point)
+            each = cost.further_memory
+            if len({point.broadening for point in members}) == len(members):  # they share sums too
+                each = min(each, _COPIES * cost.disk)
+            room = min(_FAMILY_BYTES, memory.per_rank() - cost.memory)
+            return int(np.clip(1 + room // max(each, 1), 1, _MOST_RELATIVES))
     return 1
+
+
+def of_family(members: Sequence[Cost]) -> tuple[float, int]:
+    """The seconds and the bytes for points that share their modes, if computed by one team."""
+    first, *others = members
+    further = sum(cost.further_memory for cost in others)
+    groups = min(max(further / _FAMILY_BYTES, len(members) / _MOST_RELATIVES, 1), len(members))
+    seconds = first.seconds + sum(cost.further_seconds for cost in others)
+    seconds += (groups - 1) * (first.seconds - first.further_seconds)
+    return seconds, max(cost.memory for cost in members) + min(further, _FAMILY_BYTES)
 
 
 def check_memory(cost: Cost) -> None:
@@ -124,15 +152,39 @@ def check_time(seconds: float, ranks: int) -> None:
 
 
 def check_run(config: Config, folder: Path, ranks: int) -> None:
-    """Refuse a run that cannot end, judged by its first and its last point."""
-    costs = []
-    for index in {0, config.size - 1}:
-        with suppress(InputError):  # that point will fail alone, and say why
+    """Refuse a run that cannot end, or that would mostly fail, judged by a few of its points."""
+    if not (costs := check_points(config)):
+        return
+    check_disk(config.size * sum(cost.disk for cost in costs) // len(costs), folder)
+    seconds = [of_family([cost] * (config.size // config.families))[0] for cost in costs]
+    check_time(config.families * sum(seconds) / len(costs), ranks)
+
+
+def check_points(config: Config) -> list[Cost]:
+    """The costs of a few points. A large sweep is refused if most of its points would be.
+
+    Otherwise a range that runs far past a limit would take hours to fail, point by point.
+    """
+    costs, refusals = [], []
+
+    def try_point(index: int) -> None:
+        try:
             costs.append(estimate(config.point(index)))
-    if costs:
-        check_disk(config.size * sum(cost.disk for cost in costs) // len(costs), folder)
-        alone = config.families + RELATIVE_COST * (config.size - config.families)
-        check_time(alone * sum(cost.seconds for cost in costs) / len(costs), ranks)
+        except _REFUSALS as error:  # in a small sweep that point will fail alone, and say why
+            refusals.append((config.point(index), error))
+
+    for index in sorted({0, config.size - 1}):
+        try_point(index)
+    if refusals and config.size > _LARGE_SWEEP:
+        for index in random.Random(0).sample(range(1, config.size - 1), _SAMPLES - 2):
+            try_point(index)
+        if len(refusals) > len(costs):
+            point, error = min(refusals, key=lambda refusal: refusal[0].index)
+            raise InputError(
+                f"Most of the {config.size:,} points would fail, as do {len(refusals)} of the "
+                f"{_SAMPLES} that were tried. Narrow the sweep. At {point.label}: {explain(error)}"
+            )
+    return costs
 
 
 def estimate_all(points: Sequence[Point]) -> list[Cost]:
@@ -167,7 +219,7 @@ def _sample(points: list[Point]) -> dict[int, Cost]:
         distance = np.minimum(distance, np.linalg.norm(where - where[place], axis=1))
         try:
             sample[place] = estimate(points[place])
-        except InputError as error:
+        except _REFUSALS as error:
             refusals.append(error)
     if not sample:
         raise refusals[0]

@@ -7,8 +7,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from floqmpi.job.point import label
-
 if TYPE_CHECKING:
     from floqmpi.config import Point
 
@@ -23,7 +21,7 @@ def describe(points: Sequence[tuple[str, Point]], reasons: Mapping[str, str]) ->
     named = defaultdict(list)
     for key, point in points:
         if key in reasons:
-            named[reasons[key]].append(label(point))
+            named[reasons[key]].append(point.label)
     lines = [f"{sum(map(len, named.values()))} of {len(points)} points failed."]
     for reason, labels in list(named.items())[:_REASONS_GIVEN]:
         lines += [f"At {_some(labels)}:", textwrap.indent(reason, "  ")]

@@ -21,7 +21,7 @@ def evaluate(key: str, point: Point, team: Team) -> Outcome:
     """The results of one point, beginning from what `share_work` has kept for it."""
     with team.step():
         case = point.case(team.solver_comm)
-        cost.check_memory(cost.of_case(point.observables, case))
+        cost.check_memory(cost.of_case(point.observables, case, team.worker.size))
         shared = team.store.load_shared(key) if team.ranks.root else None
     if team.ranks.broadcast(shared is None):
         (outcome,) = team.drive(computation(point.observables, [case]), key)
@@ -47,7 +47,9 @@ def share_work(family: Mapping[str, Point], team: Team) -> None:
             with suppress(InputError):
                 cases[key] = family[key].case(team.solver_comm)
         if len(cases) > 1:
-            cost.check_memory(cost.of_case(observables, next(iter(cases.values()))))
+            cost.check_memory(
+                cost.of_case(observables, next(iter(cases.values())), team.worker.size)
+            )
     if len(cases) < 2:
         return
     sharing = [each for each in observables if each.shares_work]
@@ -73,11 +75,3 @@ def computation(observables: Iterable[Observable], cases: Sequence[Case]) -> Wor
 def _family_key(keys: Iterable[str]) -> str:
     """What names the checkpoints of points that are computed together."""
     return hashlib.sha256(" ".join(keys).encode()).hexdigest()[:32]
-
-
-def label(point: Point) -> str:
-    """The point as users know it, such as "amplitude=0.1, frequency=2.5"."""
-    return ", ".join(
-        f"{name}={value if isinstance(value, str) else format(value, '.8g')}"
-        for name, value in point.values.items()
-    )

@@ -5,9 +5,12 @@ from __future__ import annotations
 import logging
 from contextlib import ExitStack
 from functools import cached_property
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from floqmpi import limits
 from floqmpi.errors import InputError
@@ -22,6 +25,7 @@ from floqmpi.model.driven import DrivenCrystal
 _log = logging.getLogger(__name__)
 _SMALLEST = 64  # bands: a Krylov space needs room
 _CROSSOVER = 400  # bands, for 20 modes of a driven ribbon
+_SHARE_WITH_MUMPS = 0.6  # of SuperLU's factors, since SLEPc's default orders the rows better
 
 
 class Levels(NamedTuple):
@@ -46,6 +50,25 @@ def is_worth_it(system: Floquet, count: int) -> bool:
     driven = DrivenCrystal(system.crystal, system.drive)
     is_sparse = len(driven.places) < 16 * bands and not driven.has_steps
     return is_sparse and bands >= _CROSSOVER * (max(count, 20) / 20) ** 0.5
+
+
+def factor_width(places: np.ndarray, bands: int) -> float:
+    """About how many elements a row of the LU factors has, if the matrix has these `places`.
+
+    That depends on the cross-section s of the cell: the most orbitals that lie equally many hops
+    from its far end. A ribbon has s of order 1. For a block of N orbitals, s^2 / N is constant in
+    two dimensions and grows as N^(1/3) in three, and so does the width of the factors.
+    """
+    bonds = sparse.csr_array((np.ones(len(places)), np.divmod(places, bands)), (bands, bands))
+    _, component = csgraph.connected_components(bonds, directed=False)
+    members = component == np.argmax(np.bincount(component))
+    start = np.argmax(members)
+    for _ in range(2):
+        hops = np.where(members, csgraph.dijkstra(bonds, False, indices=start, unweighted=True), -1)
+        start = np.argmax(hops)
+    section = np.bincount(hops[members].astype(int)).max()
+    width = 1.2 * len(places) / bands + 6 * (section - 1) ** 0.5 + 16 * section**2 / members.sum()
+    return float(min(width, members.sum()))
 
 
 class NearModes:
@@ -94,12 +117,21 @@ class NearModes:
         return None
 
     def effort(self) -> tuple[float, float]:
-        """Rough seconds for one k-point of a ribbon, and bytes."""
-        bands, count = self.driven.crystal.bands, 2 * self.highest + 1
-        size, width = bands * count, 4 * count * len(self.driven.places) / bands
-        return 0.1 + 5e-7 * size * (width + 3 * self.count), 16 * size * (
-            3 * width + 8 * self.count
-        )
+        """Rough seconds for one k-point, and bytes. The LU factors take most of both.
+
+        The constants are fitted to ribbons and to supercells in two and three dimensions, of up to
+        45,000 orbitals; benchmarks/estimates.py checks them.
+        """
+        bands = self.driven.crystal.bands
+        sidebands = max(2 * self.highest - 1, 1)  # at a typical k
+        size, neighbours = bands * sidebands, len(self.driven.places) / bands
+        in_factors = sidebands * factor_width(self.driven.places, bands)  # elements in a row
+        if find_spec("slepc4py"):
+            in_factors *= _SHARE_WITH_MUMPS
+        solves = 150 + 14 * self.count
+        seconds = 0.1 + size * (7e-10 * in_factors**2 + solves * (3e-9 * in_factors + 3e-7))
+        vectors = 8 * self.count + 40
+        return seconds, size * (30 * in_factors + 16 * (8 * sidebands * neighbours + vectors))
 
     def __call__(self, k: np.ndarray) -> Levels:
         """The modes at the reduced k, (p,). All ranks of the solver call this together."""

@@ -15,7 +15,7 @@ from floqmpi.large.edges import by_edge
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.cuts import edges
 from floqmpi.observables.observable import Case, Effort, Observable
-from floqmpi.observables.pointwise import first_states, tabulate
+from floqmpi.observables.pointwise import first_states, pointwise_effort, tabulate
 from floqmpi.outcome import Group, Outcome, Sums, Variable, blank
 from floqmpi.parsing import quantities
 from floqmpi.parsing.fields import Count, measured, naming
@@ -116,9 +116,10 @@ class Bands(Observable):
         return {self.key: Group(variables, coords)}
 
     def effort(self, case: Case) -> Effort:
-        few = _few(self, case)
-        seconds, memory = few.effort() if few else (first_states(case, 0).seconds, 0.0)
-        return Effort(len(self.along) * seconds, memory)
+        if few := _few(self, case):
+            seconds, memory = few.effort()
+            return Effort(len(self.along) * seconds, spread_memory=memory)
+        return pointwise_effort(first_states(case, 0), len(self.along))
 
     def compute(self, case: Case) -> Work[Outcome]:
         few = _few(self, case)

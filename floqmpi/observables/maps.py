@@ -17,7 +17,7 @@ from floqmpi.observables import tensors
 from floqmpi.observables.accuracy import k_coordinates
 from floqmpi.observables.conductivity import Conductivity
 from floqmpi.observables.observable import Case, Effort, Observable
-from floqmpi.observables.pointwise import first_states, verified
+from floqmpi.observables.pointwise import first_states, modes_memory, verified
 from floqmpi.observables.responses import evaluator_for, recipe
 from floqmpi.outcome import Group, Outcome, Sums, Variable, blank
 from floqmpi.parsing import meshes
@@ -91,7 +91,8 @@ class Maps(Observable):
 
     def effort(self, case: Case) -> Effort:
         mapper = _Mapper(self, case, self._first_states(case))
-        return Effort(Points(self.shape).size * mapper.seconds)
+        memory = modes_memory(mapper.states) + (mapper.evaluator.memory if self.integrands else 0)
+        return Effort(Points(self.shape).size * mapper.seconds, memory)
 
     def compute(self, case: Case) -> Work[Outcome]:
         """The maps are too large to be made twice, so the states are checked beforehand."""

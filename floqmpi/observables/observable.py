@@ -39,10 +39,21 @@ class Case:
 
 
 class Effort(NamedTuple):
-    """The seconds on one core and the bytes of working memory, good to a factor of a few."""
+    """The seconds on one core and the bytes of working memory, good to a factor of a few.
+
+    Attributes
+    ----------
+    further_seconds, further_memory
+        What each further case adds to `compute_together`, if the observable `shares_work`.
+    spread_memory
+        More bytes, of which each of the ranks that share an eigenproblem holds only its part.
+    """
 
     seconds: float
     memory: float = 0.0
+    further_seconds: float = 0.0
+    further_memory: float = 0.0
+    spread_memory: float = 0.0
 
 
 class Observable(ABC):

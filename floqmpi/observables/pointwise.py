@@ -12,12 +12,13 @@ from floqmpi.floquet import blocks
 from floqmpi.floquet.modes import ModeBatch
 from floqmpi.floquet.states import States
 from floqmpi.kernels.lanes import MOST_LANES
-from floqmpi.observables.observable import Case
+from floqmpi.observables.observable import Case, Effort
 from floqmpi.outcome import Sums
 from floqmpi.zone.sampler import packed, unpacked
 from floqmpi.zone.tasks import Task, Work
 
 _UNIT_SECONDS, _LONGEST_UNIT = 0.03, 0.5
+_SETUP_POINTS = 4  # about as many k-points are solved to choose N_s and to size the arrays
 
 
 @lru_cache(maxsize=2)  # a run asks for the size, the effort and then the result
@@ -31,6 +32,22 @@ def batch_size(states: States, seconds: float) -> int:
     is_slow = blocks.width(states.driven) == 1 and MOST_LANES * seconds > _LONGEST_UNIT
     lanes = 1 if is_slow else MOST_LANES
     return min(states.batch_size, lanes * math.ceil(_UNIT_SECONDS / seconds / lanes))
+
+
+def modes_memory(states: States) -> float:
+    """The bytes that it takes to solve, fill and check a batch of modes.
+
+    The number of copies of the modes is fitted to the peaks of ribbons of 60 to 1000 bands. Under a
+    drive they are also held at sampled times, and multiplied by H with twice the sidebands.
+    """
+    copies = 8 if states.driven.is_static else 32
+    vectors = states.system.crystal.bands**2 * (2 * states.sidebands + 1)
+    return 16 * copies * vectors * states.batch_size
+
+
+def pointwise_effort(states: States, points: int, seconds: float = 0.0) -> Effort:
+    """The effort for the modes at so many k-points, and so many further seconds at each."""
+    return Effort((points + _SETUP_POINTS) * (states.seconds + seconds), modes_memory(states))
 
 
 def verified(states: States, task: Callable[[States], Task]) -> Work[tuple[States, Sums]]:

@@ -24,13 +24,14 @@ from floqmpi.floquet.states import States
 from floqmpi.model.crystal import Crystal
 from floqmpi.observables.bands import Bands
 from floqmpi.observables.observable import Case, Effort, Observable
-from floqmpi.observables.pointwise import first_states, tabulate
+from floqmpi.observables.pointwise import first_states, pointwise_effort, tabulate
 from floqmpi.outcome import Group, Outcome, Variable, blank
 from floqmpi.parsing import fields, quantities
 from floqmpi.parsing.paths import PathSettings
 from floqmpi.parsing.swept import series
 from floqmpi.zone.tasks import Work
 
+_TERM_SECONDS = 1e-8  # for one level at one energy; see benchmarks/estimates.py
 _TERMS_AT_ONCE = 2**16
 """How many pairs of a level and an energy are held at a time: 1 MB, which a cache holds."""
 
@@ -89,7 +90,7 @@ class Spectral(Observable):
     def effort(self, case: Case) -> Effort:
         states = first_states(case, 0)
         lines = case.system.crystal.bands * (2 * states.sidebands + 1) * len(self.energy)
-        return Effort(len(self.path.along) * (states.seconds + 1e-8 * lines))
+        return pointwise_effort(states, len(self.path.along), _TERM_SECONDS * lines)
 
     def compute(self, case: Case) -> Work[Outcome]:
         at = partial(_spectra, self.energy + 1j * self.width)

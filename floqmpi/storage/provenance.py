@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import platform
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from importlib import metadata
@@ -30,8 +31,11 @@ def versions() -> str:
     return json.dumps(found)
 
 
-def model_group(crystal: Crystal) -> Group:
-    """The arrays that define the undriven crystal. A large cell lists its non-zero elements."""
+def model_group(crystal: Crystal, listed: Collection[str] = ()) -> Group:
+    """The arrays that define the undriven crystal.
+
+    A large cell lists the non-zero elements of its matrices. Any cell does for the `listed` ones.
+    """
     variables = {
         "lattice": Variable(("vector", "axis"), crystal.lattice, "lattice vectors", length=1),
         "centres": Variable(("orbital", "axis"), crystal.centres, "orbital positions", length=1),
@@ -49,7 +53,8 @@ def model_group(crystal: Crystal) -> Group:
         ),
     }
     for name, (blocks, dims, *labels) in operators.items():
-        if isinstance(blocks, SparseBlocks):
+        if isinstance(blocks, SparseBlocks) or (name in listed and blocks is not None):
+            blocks = SparseBlocks.of(blocks)
             element = f"{name}_element"
             variables[name] = Variable((*dims, element), blocks.values, *labels)
             for side, index in zip(

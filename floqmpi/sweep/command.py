@@ -68,8 +68,10 @@ def preview_sweep(
 ) -> list[str]:
     """What `run_sweep` would do, in lines of text."""
     from floqmpi.config import load
+    from floqmpi.job.cost import check_points
 
     checked, layout = load(config), Layout.of(output)
+    check_points(checked)
     if output.is_dir():
         raise InputError(f"{output} is a folder; the output is a file, such as result.h5")
     survey = Survey.of(checked, layout, requests.peak_bytes())

@@ -8,8 +8,6 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from floqmpi.limits import RELATIVE_COST
-
 if TYPE_CHECKING:
     from floqmpi.job.cost import Cost
 
@@ -58,24 +56,26 @@ def group(
     dict
         The jobs, each named by its first and last point, such as "0-399".
     """
+    from floqmpi.job.cost import of_family  # late, since Snakemake reads this file in every job
+
     related = defaultdict(list)
     for index in costs:
         related[families[index] if families else index].append(index)
-    seconds = [
-        costs[first].seconds + RELATIVE_COST * sum(costs[index].seconds for index in others)
-        for first, *others in related.values()
-    ]
-    rounds = max(1, math.ceil(sum(seconds) / (60 * minutes * ranks * at_once)))
-    share = sum(seconds) / (rounds * at_once)
-    runs, totals, before = defaultdict[int, list[int]](list), defaultdict[int, float](float), 0.0
-    for members, own in zip(related.values(), seconds, strict=True):
-        number = int((before + own / 2) / share) if share else 0
-        runs[number] += members
-        totals[number] += own
-        before += own
-    return {
-        f"{min(run)}-{max(run)}": Job(
-            ranks, totals[number], max(costs[index].memory for index in run), sorted(run)
+    totals = [of_family([costs[index] for index in members]) for members in related.values()]
+    whole = sum(seconds for seconds, _ in totals)
+    share = whole / (max(1, math.ceil(whole / (60 * minutes * ranks * at_once))) * at_once)
+    runs, before = defaultdict[int, list[Job]](list), 0.0
+    for members, (seconds, memory) in zip(related.values(), totals, strict=True):
+        number = int((before + seconds / 2) / share) if share else 0
+        runs[number].append(Job(ranks, seconds, memory, members))
+        before += seconds
+    jobs = [
+        Job(
+            ranks,
+            sum(family.seconds for family in run),
+            max(family.memory for family in run),
+            sorted(index for family in run for index in family.points),
         )
-        for number, run in runs.items()
-    }
+        for run in runs.values()
+    ]
+    return {f"{job.points[0]}-{job.points[-1]}": job for job in jobs}

@@ -12,12 +12,10 @@ from floqmpi.sweep.plan import Plan, Survey
 
 def point_lines(survey: Survey) -> Iterator[str]:
     """A line for each point: its index, its values, and its cost unless it is finished."""
-    from floqmpi.job.point import label
-
     missing = set(survey.missing)
     for point, cost in zip(survey.config.points(), survey.costs, strict=True):
         state = f"{cost.seconds:.2g} core-seconds" if point.index in missing else "finished"
-        yield f"{point.index:6d}  {label(point)}: {state}"
+        yield f"{point.index:6d}  {point.label}: {state}"
 
 
 def summary_lines(survey: Survey, plan: Plan) -> Iterator[str]:

@@ -1,7 +1,10 @@
 """The spectral function and its occupied part."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
+import runs
 from scipy.special import expit, jv
 from systems import computed, data, random_crystal
 
@@ -67,3 +70,20 @@ def test_under_relaxation_it_is_the_transform_of_the_propagated_density():
 def test_lines_that_fall_between_the_energies_are_reported(width, count):
     system = Floquet(random_crystal(1, dimension=1))
     assert len(computed(Spectral(PATH, ENERGY, width), system).warnings) == count
+
+
+def test_many_energies_take_little_more_memory_than_the_result():
+    path = {"path": [[0.3], [0.4]], "num": 2, "width": 0.01}
+    config = {
+        "model": {"name": "graphene", "cut": {"along": 1, "cells": 30}},
+        "drive": {"amplitude": 0.5, "frequency": 2, "polarization": "left"},
+    }
+    few = runs.run(config | {"spectral": path | {"energy": [-3, 0, 3]}})["spectral/total"]
+    tracemalloc.start()
+    many = runs.run(
+        config | {"spectral": path | {"energy": {"start": -3, "stop": 3, "num": 20001}}}
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 150e6  # all 780 levels at all energies would take 250 MB, twice
+    np.testing.assert_allclose(many["spectral/total"][:, ::10000], few, rtol=1e-10)

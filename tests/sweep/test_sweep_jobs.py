@@ -15,7 +15,9 @@ from floqmpi.sweep.requests import Limits
 
 
 def costs(seconds):
-    return {index: Cost(each, 10**8 + index, 1) for index, each in enumerate(seconds)}
+    return {
+        index: Cost(each, 10**8 + index, 1, each / 20, 10**6) for index, each in enumerate(seconds)
+    }
 
 
 def test_cheap_points_share_one_job():
@@ -36,7 +38,8 @@ def test_jobs_that_run_side_by_side_are_even():
 def test_points_that_share_work_stay_in_one_job_and_cost_less():
     jobs = group(costs([600] * 6), ranks=1, minutes=5, families={i: i % 2 for i in range(6)})
     assert [job.points for job in jobs.values()] == [[0, 2, 4], [1, 3, 5]]
-    assert all(600 < job.seconds < 900 for job in jobs.values())
+    assert [job.seconds for job in jobs.values()] == [660, 660]
+    assert jobs["0-4"].memory == 10**8 + 4 + 2 * 10**6
 
 
 def test_nothing_to_compute_is_no_job():
