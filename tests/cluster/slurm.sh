@@ -65,6 +65,7 @@ NodeName=node2 NodeAddr=127.0.0.1 Port=7002 CPUs=4 RealMemory=8000
 PartitionName=main Nodes=ALL Default=YES
 PartitionName=short Nodes=ALL MaxTime=1
 PartitionName=tiny Nodes=ALL MaxMemPerNode=100
+PartitionName=single Nodes=ALL MaxNodes=1
 CONF
 
 (umask 077 && head -c 128 /dev/urandom >"$folder/munge.key")
@@ -91,15 +92,22 @@ CONF
 AccountingStorageType=accounting_storage/slurmdbd
 AccountingStorageHost=localhost
 AccountingStoragePass=$folder/munge.socket
-AccountingStorageEnforce=associations,limits
+AccountingStorageEnforce=associations,limits,qos
+PartitionName=ruled Nodes=ALL QOS=brief
 CONF
     slurmdbd -D >"$folder/slurmdbd.log" 2>&1 &
     patiently sacctmgr show cluster
     {
         sacctmgr -i add cluster test
         sacctmgr -i add account 0123
-        sacctmgr -i add user root account=0123 MaxWall=7
         sacctmgr -i add qos brief MaxWall=3
+        sacctmgr -i add qos long MaxWall=9
+        sacctmgr -i add qos bold MaxWall=8 Flags=OverPartQOS,PartitionTimeLimit
+        sacctmgr -i add user root account=0123 MaxWall=7 QOS=normal,brief,long,bold
+        sacctmgr -i add account hasty,split
+        sacctmgr -i add user root account=hasty QOS=brief
+        sacctmgr -i add user root account=split MaxWall=6
+        sacctmgr -i add user root account=split partition=single MaxWall=4
     } >"$folder/accounts.log" 2>&1
 }
 

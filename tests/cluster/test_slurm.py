@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from two_nodes import LONG, NO_FIGURES, User, slurm
+from two_nodes import LONG, LONG_MAP, NO_FIGURES, User, slurm, wait_until
 
 pytestmark = pytest.mark.cluster
 
@@ -41,6 +41,10 @@ def records(user, sweep):
     return [dict(re.findall(r"(\w+)=(\S+)", record)) for record in shown]
 
 
+def read(log):
+    return log.read_text() if log.exists() else ""
+
+
 def nodes_seen(user):
     return {path.name.removeprefix("seen-") for path in user.folder.glob("seen-*")}
 
@@ -54,7 +58,8 @@ def checkpoints(user):
 def test_a_sweep_computes_and_writes_across_the_nodes_from_any_folder(user):
     user.folder /= """a #1: {b} $HOME `c` 'd' "e" %j \\ *;é"""
     drive = {"amplitude": [0.2, 0.35], "frequency": 2.5}
-    user.write("{account: 0123, ranks: 2}", drive=drive)
+    adaptive = {"mesh": "auto", "tolerance": 0.05, "maps": {"mesh": [96, 96]}}
+    user.write("{account: 0123, ranks: 2}", drive=drive, **adaptive)
     sweep = user.sweep(*SPREAD, BY_ACCOUNTS)
     sweep.succeed()
     user.assert_undisturbed()
@@ -155,26 +160,77 @@ def test_a_sweep_and_a_batch_job_outlive_a_requeue_and_a_lost_node(user):
 
 
 def test_a_point_longer_than_the_time_limit_goes_on_in_further_jobs(user):
-    sweeper, batcher = (replace(user, folder=user.folder / name) for name in ("sweep", "batch"))
-    for each in (sweeper, batcher):
-        each.write("{ranks: 2, partition: short}", **LONG)
+    """A sweep, the batch script, and a map in the last task of an array, side by side."""
+    sweeper, batcher, mapper = (replace(user, folder=user.folder / x) for x in ("s", "b", "m"))
+    for each, changes in [(sweeper, LONG), (batcher, LONG), (mapper, LONG_MAP)]:
+        each.write("{ranks: 2, partition: short}", **changes)
         (each.folder / "slow").touch()
-    # With `--until computed`, Snakemake would drop that rule once a checkpoint has run.
-    sweep = sweeper.sweep(*NO_FIGURES, "--retries=5")
+    # With `--until computed`, Snakemake would drop that rule once a checkpoint has run. A job that
+    # met its time limit would fail, and without retries the sweep would fail with it.
+    sweep = sweeper.sweep(*NO_FIGURES, "--retries=0")
     batch = sbatch(batcher, "--partition=short", "--time=1")
-    batch.wait_for(lambda: "BeginTime" in user.run("squeue", "--format=%r"))
-    (batcher.folder / "slow").unlink()
-    user.release_requeued_jobs()
-    sweep.wait_for(lambda: "Computing points 0-0.2" in sweep.said)
-    (sweeper.folder / "slow").unlink()
-    batch.wait_for(lambda: user.release_requeued_jobs() or (batcher.folder / "out.h5").exists())
-    batch.succeed()
-    sweep.succeed()
-    sweeper.assert_undisturbed()
-    batcher.assert_undisturbed()
-    assert {job["TimeLimit"] for job in records(user, sweep)} == {"00:01:00"}
-    assert "Resuming" in (sweeper.folder / "out.h5.sweep/logs/points-0-0.2.log").read_text()
-    assert "Resuming" in (batcher.folder / "job.log").read_text()
+    first_waits = "until [ $SLURM_ARRAY_TASK_ID = 2 ] || [ ! -e slow ]; do sleep 1; done"
+    last_runs = "[ $SLURM_ARRAY_TASK_ID = 1 ] || floqmpi run --requeue well.yaml -o out.h5"
+    options = ["--array=1-2", "--time=1", "--output=job-%a.log", "--open-mode=append", "--wait"]
+    array = mapper.start("sbatch", *options, f"--wrap={first_waits}; {last_runs}")
+
+    sweep.wait_for(lambda: checkpoints(sweeper))
+    assert "0 of 1 points done, 1 running" in sweeper.run("floqmpi", "status", "out.h5")
+    waiting = {
+        sweeper.folder: lambda: "Computing points 0-0.2" in sweep.said,
+        batcher.folder: lambda: "queues again" in read(batcher.folder / "job.log"),
+        mapper.folder: lambda: "queues again" in read(mapper.folder / "job-2.log"),
+    }
+
+    def hasten_those_that_have_stopped():
+        for folder in [folder for folder, has_stopped in waiting.items() if has_stopped()]:
+            (folder / "slow").unlink()
+            del waiting[folder]
+        user.release_requeued_jobs()
+        return not waiting and all((x.folder / "out.h5").exists() for x in (batcher, mapper))
+
+    wait_until(hasten_those_that_have_stopped, sweep, batch, array)
+    for each, command in [(batcher, batch), (mapper, array), (sweeper, sweep)]:
+        command.succeed()
+        each.assert_undisturbed()
+    assert "1 of 1 points done" in sweeper.run("floqmpi", "status", "out.h5")
+    ends = {(job["TimeLimit"], job["JobState"]) for job in records(user, sweep)}
+    assert ends <= {("00:01:00", "COMPLETED"), ("00:01:00", "COMPLETING")}
+    assert "Resuming" in read(sweeper.folder / "out.h5.sweep/logs/points-0-0.2.log")
+    assert "Resuming" in read(batcher.folder / "job.log")
+    assert "Resuming maps" in read(mapper.folder / "job-2.log")
+    assert "REQUEUE" not in read(mapper.folder / "job-1.log")
+
+
+def test_slurm_starts_a_job_at_the_limit_that_is_read_and_none_beyond(user):
+    user.write()
+    limits = {  # by partition, account and QOS
+        ("main", "0123", ""): 7,
+        ("main", "0123", "long"): 9,
+        ("main", "hasty", ""): 3,
+        ("main", "split", ""): 6,
+        ("single", "split", ""): 4,
+        ("ruled", "0123", "long"): 3,
+        ("ruled", "0123", "bold"): 8,
+        ("short", "0123", "long"): 1,
+        ("short", "0123", "bold"): 8,
+    }
+    script = (
+        "from floqmpi.sweep.queues import Queue\n"
+        f"for asked in {[*limits]}: print(int(Queue.find(*asked).minutes))"
+    )
+    assert [*map(int, user.run("python", "-c", script).split())] == [*limits.values()]
+    for (partition, account, qos), minutes in limits.items():
+        where = [f"--partition={partition}", f"--account={account}", *[f"--qos={qos}"] * bool(qos)]
+        for name, time in [("within", minutes), ("beyond", minutes + 1)]:
+            user.run("sbatch", *where, f"--time={time}", f"--job-name={name}", "--wrap=true")
+
+    def reasons(name):
+        return user.run("squeue", "--noheader", f"--name={name}", "--format=%r").split()
+
+    wait_until(lambda: not reasons("within") and "None" not in reasons("beyond"))
+    assert len(reasons("beyond")) == len(limits)
+    assert all(re.search("MaxWall|TimeLimit", reason) for reason in reasons("beyond"))
 
 
 def test_a_job_killed_for_memory_is_tried_again_with_more(user):
@@ -193,7 +249,11 @@ def test_a_job_killed_for_memory_is_tried_again_with_more(user):
 
 @pytest.mark.parametrize(
     ("cluster", "named"),
-    [("{partition: tiny}", "the partition tiny has"), ("{partition: mian}", "only main, short")],
+    [
+        ("{partition: tiny}", "the partition tiny has"),
+        ("{partition: mian}", "only main, short"),
+        ("{partition: single, ranks: 6}", "has 4 cores for one job on 1 of its nodes"),
+    ],
 )
 def test_a_sweep_is_judged_by_the_partition(user, cluster, named):
     user.write(cluster)

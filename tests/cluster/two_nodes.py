@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pytest
@@ -37,6 +37,18 @@ LONG = {
     "mesh": [2**17],
     "responses": {"linear": {"probes": ["w"], "omega": [1.0, 2.0]}},
 }
+LONG_MAP = {"model": "ssh", "drive": None, "mesh": [2**17], "responses": {}, "maps": True}
+
+
+def wait_until(condition, *commands):
+    """Wait for a condition, which must come before any of the commands fails."""
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        for each in commands:
+            if each.process.poll():
+                each.succeed()
+        assert time.monotonic() < deadline, "\n".join(["It hangs.", *(x.said for x in commands)])
+        time.sleep(0.5)
 
 
 @contextmanager
@@ -101,6 +113,7 @@ class User:
     daemons: subprocess.Popen
     folder: Path
     environment: Path = Path(sys.prefix)
+    released: set = field(default_factory=set)
 
     def write(self, cluster="{}", **changes):
         self.folder.mkdir(exist_ok=True)
@@ -155,12 +168,15 @@ class User:
         assert self.daemons.stdout.readline() == "ready\n"
 
     def release_requeued_jobs(self):
-        """Spare them the two minutes for which SLURM holds a job that it has queued again."""
-        for line in self.run("squeue", "--noheader", "--states=PD", "-o", "%i %r").splitlines():
-            if line.endswith("BeginTime"):
-                self.start(
-                    "scontrol", "update", f"JobId={line.split()[0]}", "StartTime=now"
-                ).status()
+        """Spare them the two minutes for which SLURM holds a job that it has queued again.
+
+        A few seconds remain, so that the end of the last attempt is not taken for that of the next.
+        """
+        listed = self.run("squeue", "--noheader", "--states=PD", "-o", "%i %V %r").splitlines()
+        for line in {line for line in listed if line.endswith("BeginTime")} - self.released:
+            job = f"JobId={line.split()[0]}"
+            if not self.start("scontrol", "update", job, "StartTime=now+4").status():
+                self.released.add(line)
 
     def assert_undisturbed(self):
         """The result has the numbers of a run in this process."""
