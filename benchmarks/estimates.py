@@ -80,6 +80,9 @@ CASES = {
     | WIDTH
     | SHG
     | {"mesh": [64, 64], "fermi_energy": {"start": 0, "stop": 0.4, "num": 40}},
+    "responses: dark": WELL
+    | WIDTH
+    | {"mesh": [256, 256], "responses": {"r": SHG["responses"]["r"] | {"dark": True}}},
     "responses: auto": WELL | WIDTH | LINEAR | {"mesh": "auto"},
     "responses: auto, narrow": WELL | LINEAR | {"mesh": "auto", "broadening": 0.01},
     "responses: auto, metal": METAL | WIDTH | LINEAR | {"mesh": "auto", "tolerance": 1e-3},
@@ -93,6 +96,9 @@ CASES = {
     | LINEAR,
     "current": WELL | ONE_RATE | {"current": True, "mesh": [256, 256]},
     "current: auto": WELL | ONE_RATE | {"current": True, "mesh": "auto", "tolerance": 1e-3},
+    "current: auto, metal": METAL | LIGHT | ONE_RATE | {"current": True, "mesh": "auto"},
+    "current: 200 bands": ribbon(100) | LIGHT | {"current": True, "mesh": [8]},
+    "topology: 128 bands": flake(8) | LIGHT | {"topology": True, "mesh": [4, 4]},
     "topology": WELL | {"topology": True, "mesh": [384, 384]},
     "topology: auto, metal": METAL | {"topology": True, "mesh": "auto", "tolerance": 1e-4},
     "topology: auto, bulk metal": {"model": CUBIC, "fermi_energy": 1.0, "mesh": "auto"}

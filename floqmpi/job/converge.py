@@ -102,8 +102,9 @@ class Goal:
         case = replace(case, system=system, sampler=replace(sampler, tolerance=self.tolerance))
         budgets = [sampler.max_points, (self.max_mesh or math.inf) ** sampler.dimension]
         if self.core_hours:
-            seconds = sum(x.effort(case).seconds for x in observables if x.needs_mesh)
-            budgets.append(3600 * self.core_hours / seconds * sampler.size)
+            one_point = replace(case, sampler=replace(sampler, max_points=1))
+            seconds = sum(x.effort(one_point).seconds for x in observables if x.needs_mesh)
+            budgets.append(3600 * self.core_hours / seconds)
         watched = _WatchedAdaptive(sampler.dimension, self.tolerance, int(min(budgets)))
         (outcome,) = yield from computation(observables, [replace(case, sampler=watched)])
         errors = [x for group in outcome.groups.values() for x in relative_errors(group).values()]

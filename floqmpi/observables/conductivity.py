@@ -123,6 +123,9 @@ class Conductivity(ZoneIntegral):
     def margin(self) -> int:
         return max([0, *(abs(n) - 1 for r in self.responses.values() for n in r.harmonics)])
 
+    def line_width(self, case: Case) -> float:
+        return broadening_of(case).eta
+
     def declare(self, case: Case) -> dict[str, Group]:
         periodic, dimension = case.system.crystal.lattice.shape
         return {

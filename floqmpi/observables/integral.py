@@ -20,6 +20,7 @@ from floqmpi.errors import InputError
 from floqmpi.floquet.pockets import UNSEEN_CARRIERS
 from floqmpi.floquet.states import States
 from floqmpi.observables import accuracy
+from floqmpi.observables.effort import effort_of_integral
 from floqmpi.observables.inner_error import InnerError
 from floqmpi.observables.integrand import AnyIntegrand, ModeIntegrand, built
 from floqmpi.observables.observable import Case, Effort, Observable
@@ -64,12 +65,14 @@ class ZoneIntegral(Observable):
         (case,) = cases
         return self.integrand(case, states)
 
+    def line_width(self, case: Case) -> float:
+        """The width in energy of the integrand's resonances, which `mesh: auto` has to resolve."""
+        return np.inf
+
     def effort(self, case: Case) -> Effort:
-        assert case.sampler is not None
         integrand = first_integrand(self, case)
-        points = case.sampler.size / max(len(integrand.symmetries), 1)
         memory = integrand.memory * (_MEMORY_WITH_FINER if integrand.has_inner_errors else 1)
-        return Effort(points * integrand.seconds, memory)
+        return effort_of_integral(case, integrand, integrand.states, memory, self.line_width(case))
 
     def compute(self, case: Case) -> Work[Outcome]:
         assert case.sampler is not None

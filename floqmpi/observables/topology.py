@@ -29,7 +29,7 @@ from floqmpi.observables.invariants import (
     invariants,
 )
 from floqmpi.observables.observable import Case, Effort, Observable
-from floqmpi.observables.pointwise import first_states
+from floqmpi.observables.pointwise import first_states, modes_memory
 from floqmpi.outcome import Group, Outcome, Sums, Variable, blank
 from floqmpi.parsing.fields import Flag
 from floqmpi.zone.mesh import Mesh
@@ -95,7 +95,8 @@ class Topology(Observable):
 
     def effort(self, case: Case) -> Effort:
         passes = 1 if self.periodic == 2 else 3
-        return Effort(2.5 * passes * first_states(case, 0).seconds * _sampler(case).size)
+        states = first_states(case, 0)
+        return Effort(2.5 * passes * states.seconds * _sampler(case).size, modes_memory(states))
 
     def compute(self, case: Case) -> Work[Outcome]:
         sampler, states = _sampler(case), first_states(case, 0)

@@ -1,6 +1,7 @@
 """Convergence studies, and whether their error estimates can be believed."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from runs import (
@@ -20,6 +21,7 @@ from floqmpi import config as configs
 from floqmpi.job import jobs
 from floqmpi.job.converge import Goal, error_after
 from floqmpi.parallel.ranks import Ranks
+from floqmpi.zone.adaptive import Adaptive
 
 OMEGA = {"start": 0.3, "stop": 4, "num": 12}
 SPECTRA = {
@@ -151,3 +153,27 @@ def test_refusals(tmp_path, change, goal, message):
     with pytest.raises(InputError, match=message):
         converge(tmp_path, SMOOTH | change, *goal)
     assert not [*tmp_path.iterdir()]
+
+
+def converge_adaptively(folder, goal):
+    config = {"model": "haldane", "fermi_energy": 1.0, "topology": True, "mesh": "auto"}
+    said = jobs.run(configs.load(config), folder / "out.h5", Ranks(), goal)
+    return load(folder / "out.h5")["convergence"], "\n".join(said)
+
+
+def test_an_adaptive_run_names_the_budget_that_ended_it(tmp_path):
+    found, said = converge_adaptively(tmp_path, Goal(1e-4, max_mesh=20))
+    assert not found["converged"]
+    assert "Not converged: --max-mesh allows 400 k-points" in said
+
+
+def test_an_adaptive_run_whose_bars_may_not_hold_has_not_converged(tmp_path, monkeypatch):
+    def doubting(*arguments):
+        return replace((yield from integrate(*arguments)), warnings=("a feature is unresolved",))
+
+    assert converge_adaptively(tmp_path, Goal(0.05))[0]["converged"]
+    integrate = Adaptive.integrate
+    monkeypatch.setattr(Adaptive, "integrate", doubting)
+    found, said = converge_adaptively(tmp_path, Goal(0.05))
+    assert found["error"] < 0.05 and not found["converged"]
+    assert "Not converged" in said

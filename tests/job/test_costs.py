@@ -1,5 +1,7 @@
 """What cannot be done is refused before any work."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import runs
@@ -14,6 +16,7 @@ from floqmpi.large.near import factor_width
 from floqmpi.large.rows import sideband_rows
 from floqmpi.model import cuts
 from floqmpi.model.driven import DrivenCrystal
+from floqmpi.zone.adaptive import Adaptive
 
 PATH = {"path": [[0.3], [0.4]], "num": 2}
 MANY = {"start": 0.1, "stop": 0.5, "num": 100_000}
@@ -92,3 +95,22 @@ def test_a_ulimit_refuses_what_does_not_fit_and_lets_the_rest_run(tmp_path, flag
     done = command(tmp_path, *RUN, before=limited)
     assert done.returncode == 1
     assert "raise `ulimit -v`" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "change", [{"broadening": 0.05}, {"broadening": 0.02}, {"broadening": 0.3, "fermi_energy": 1}]
+)
+def test_the_k_points_of_an_adaptive_run_are_foreseen(change):
+    """The estimate is in seconds, and that for a budget of one k-point converts it."""
+    response = {"probes": ["w"], "omega": {"start": 0, "stop": 6, "num": 40}}
+    config = {"model": "haldane", "responses": {"r": response}} | change
+
+    def seconds(mesh):
+        point = load(config | {"mesh": "auto"}).point(0)
+        case = replace(point.case(), sampler=mesh)
+        return point.observables[0].effort(case).seconds
+
+    foreseen = seconds(Adaptive(2)) / seconds(Adaptive(2, max_points=1))
+    taken = int(run(config | {"mesh": "auto"})["accuracy/k_points"])
+    assert foreseen / 10 < taken < 3 * foreseen
