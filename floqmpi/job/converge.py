@@ -102,9 +102,10 @@ class Goal:
         case = replace(case, system=system, sampler=replace(sampler, tolerance=self.tolerance))
         budgets = [sampler.max_points, (self.max_mesh or math.inf) ** sampler.dimension]
         if self.core_hours:
-            one_point = replace(case, sampler=replace(sampler, max_points=1))
-            seconds = sum(x.effort(one_point).seconds for x in observables if x.needs_mesh)
-            budgets.append(3600 * self.core_hours / seconds)
+            # The difference between budgets of one and two k-points leaves out the set-up.
+            tiny = (replace(case, sampler=replace(sampler, max_points=n)) for n in (1, 2))
+            one, two = (sum(x.effort(y).seconds for x in observables if x.needs_mesh) for y in tiny)
+            budgets.append(3600 * self.core_hours / (two - one))
         watched = _WatchedAdaptive(sampler.dimension, self.tolerance, int(min(budgets)))
         (outcome,) = yield from computation(observables, [replace(case, sampler=watched)])
         errors = [x for group in outcome.groups.values() for x in relative_errors(group).values()]

@@ -18,6 +18,11 @@ from floqmpi.observables.pointwise import modes_memory
 from floqmpi.zone.adaptive import DEFAULT_TOLERANCE, Adaptive
 from floqmpi.zone.sampler import Integrand
 
+SEARCH_POINTS = 40
+"""The least work, in k-points, of the searches for gaps and pockets and of the checks of a sum."""
+
+_READING_SECONDS_PER_BYTE = 2e-7  # of the sums, from which values and their errors are read
+_FIRST_POINTS = 100  # of the first meshes, which every adaptive sum takes
 _POINTS_PER_WIDTH = 5
 _FERMI_SURFACE_POINTS = {1: 1e5, 2: 6e6, 3: 1e7}  # at the default tolerance, without symmetry
 
@@ -41,13 +46,15 @@ def effort_of_integral(
     memory += modes_memory(states)
     if isinstance(case.sampler, Adaptive):
         needed = _points_for_sharp_features(case.sampler, states, line_width)
-        points = min(max(points, needed / symmetries, 1), case.sampler.max_points)
+        points = min(max(points, needed / symmetries, _FIRST_POINTS), case.sampler.max_points)
         own_seconds += _CELL_SECONDS + _CELL_SECONDS_PER_BYTE * sums
         memory += _CELL_BYTES + _CELL_BYTES_PER_POINT * points
+    reading = _READING_SECONDS_PER_BYTE * sums
+    repeated = _MODES_REPEATED * states.seconds + _REST_REPEATED * own_seconds
     return Effort(
-        seconds=points * (states.seconds + own_seconds),
+        seconds=points * (states.seconds + own_seconds) + SEARCH_POINTS * states.seconds + reading,
         memory=memory,
-        further_seconds=points * (_MODES_REPEATED * states.seconds + _REST_REPEATED * own_seconds),
+        further_seconds=points * repeated + reading,
         further_memory=_COPIES_OF_SUMS * sums,
     )
 

@@ -34,15 +34,15 @@ def batch_size(states: States, seconds: float) -> int:
     return min(states.batch_size, lanes * math.ceil(_UNIT_SECONDS / seconds / lanes))
 
 
-def modes_memory(states: States) -> float:
-    """The bytes that it takes to solve, fill and check a batch of modes.
+def modes_memory(states: States, least_points: int = 1) -> float:
+    """The bytes that it takes to solve, fill and check a batch of at least so many k-points.
 
-    The number of copies of the modes is fitted to the peaks of ribbons of 60 to 1000 bands. Under a
+    The numbers of copies of the modes are fitted to the peaks of cells of 60 to 1000 bands. Under a
     drive they are also held at sampled times, and multiplied by H with twice the sidebands.
     """
-    copies = 8 if states.driven.is_static else 32
-    vectors = states.system.crystal.bands**2 * (2 * states.sidebands + 1)
-    return 16 * copies * vectors * states.batch_size
+    once, for_each_point = (4, 4) if states.driven.is_static else (20, 12)
+    elements = states.system.crystal.bands**2 * (2 * states.sidebands + 1)
+    return 16 * elements * (once + for_each_point * max(states.batch_size, least_points))
 
 
 def pointwise_effort(states: States, points: int, seconds: float = 0.0) -> Effort:

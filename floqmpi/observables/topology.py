@@ -19,6 +19,7 @@ from floqmpi.floquet.modes import ModeBatch
 from floqmpi.floquet.states import States
 from floqmpi.model.crystal import Crystal
 from floqmpi.observables import accuracy
+from floqmpi.observables.effort import SEARCH_POINTS
 from floqmpi.observables.integral import Integral, integrate, outcome_of
 from floqmpi.observables.integrand import ModeIntegrand, built
 from floqmpi.observables.invariants import (
@@ -37,6 +38,7 @@ from floqmpi.zone.sampler import Sampler, Values, worst
 from floqmpi.zone.tasks import Work
 
 _PLANES = 24  # where no mesh says how many
+_TILE = 25  # k-points of a fixed mesh that are solved at once: 4 x 4 plaquettes with their rim
 _COMPONENTS = ("yz", "zx", "xy")
 _HALL = {
     "hall": "DC Hall conductivity, from the Berry curvature",
@@ -96,7 +98,8 @@ class Topology(Observable):
     def effort(self, case: Case) -> Effort:
         passes = 1 if self.periodic == 2 else 3
         states = first_states(case, 0)
-        return Effort(2.5 * passes * states.seconds * _sampler(case).size, modes_memory(states))
+        memory = modes_memory(states, _TILE if isinstance(case.sampler, Mesh) else 1)
+        return Effort(states.seconds * (2.5 * passes * _sampler(case).size + SEARCH_POINTS), memory)
 
     def compute(self, case: Case) -> Work[Outcome]:
         sampler, states = _sampler(case), first_states(case, 0)

@@ -102,7 +102,7 @@ def test_a_ulimit_refuses_what_does_not_fit_and_lets_the_rest_run(tmp_path, flag
     "change", [{"broadening": 0.05}, {"broadening": 0.02}, {"broadening": 0.3, "fermi_energy": 1}]
 )
 def test_the_k_points_of_an_adaptive_run_are_foreseen(change):
-    """The estimate is in seconds, and that for a budget of one k-point converts it."""
+    """The estimate is in seconds, and the cost of one more k-point converts it."""
     response = {"probes": ["w"], "omega": {"start": 0, "stop": 6, "num": 40}}
     config = {"model": "haldane", "responses": {"r": response}} | change
 
@@ -111,6 +111,7 @@ def test_the_k_points_of_an_adaptive_run_are_foreseen(change):
         case = replace(point.case(), sampler=mesh)
         return point.observables[0].effort(case).seconds
 
-    foreseen = seconds(Adaptive(2)) / seconds(Adaptive(2, max_points=1))
+    one, two = (seconds(Adaptive(2, max_points=n)) for n in (1, 2))
+    foreseen = (seconds(Adaptive(2)) - one) / (two - one)
     taken = int(run(config | {"mesh": "auto"})["accuracy/k_points"])
     assert foreseen / 10 < taken < 3 * foreseen
