@@ -3,6 +3,8 @@
 import pytest
 
 from floqmpi.observables import integral
+from floqmpi.observables.error_bars import ErrorBars
+from floqmpi.zone import mesh
 
 
 @pytest.fixture
@@ -11,7 +13,9 @@ def mesh_errors_only(monkeypatch):
 
     Two ways to sum the same mesh then agree in their bars as closely as in their values.
     """
-    with_data = integral._with_data
     monkeypatch.setattr(
-        integral, "_with_data", lambda *given: with_data(*given[:-1], given[-1][:1])
+        integral,
+        "ErrorBars",
+        lambda *given, measured, **_: ErrorBars(*given, measured[:1], [], None),
     )
+    monkeypatch.setattr(mesh, "_SHARP", 0.0)

@@ -123,8 +123,10 @@ class Point:
         sampler = (
             sampler_of(mesh, self._at, study.periodic, study.settings.tolerance) if mesh else None
         )
-        level = study.settings.fermi_level(self._at, self.crystal, study.units)
-        return Case(self.system(comm), sampler, self.broadening, study.symmetry, level.warnings)
+        _, electrons, warnings = study.settings.fermi_level(self._at, self.crystal, study.units)
+        return Case(
+            self.system(comm), sampler, self.broadening, study.symmetry, electrons, warnings
+        )
 
     def _at(self, sweep: Swept) -> Any:
         return self._chosen.get(sweep, sweep.values[0])

@@ -33,9 +33,10 @@ _SHAPE_ERROR = (
 
 
 class FermiLevel(NamedTuple):
-    """A Fermi energy, and what the user must be told if its search did not converge."""
+    """A Fermi energy, the electrons per cell that it should give, and any lack of convergence."""
 
     energy: float
+    electrons: float | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -84,7 +85,7 @@ def fermi_level(
             "the search for the Fermi level ran out of k-points before it had found the edges of "
             f"the gap, near {top:.6g} and {bottom:.6g}. Give `fermi_energy`."
         )
-    return FermiLevel(level, tuple(warnings))
+    return FermiLevel(level, full + count.wanted(), tuple(warnings))
 
 
 def _check_filling(crystal: Crystal, filling: float) -> None:
@@ -153,9 +154,9 @@ class _Count:
                 return level, error
             cells.split(order[:most])
             electrons, holes = self._carriers(level, self.temperature)
-            changes.append(abs(electrons - holes - self._wanted()))
+            changes.append(abs(electrons - holes - self.wanted()))
 
-    def _wanted(self) -> float:
+    def wanted(self) -> float:
         """The n - p to be reached."""
         if self.reference is None:
             return self.added
@@ -166,7 +167,7 @@ class _Count:
         """The root of log(n / p), in which carriers that fall exponentially are nearly linear."""
         from scipy.optimize import brentq
 
-        wanted, span = self._wanted(), np.ptp(self.cells.mean) + self.temperature or 1.0
+        wanted, span = self.wanted(), np.ptp(self.cells.mean) + self.temperature or 1.0
         _check_filling(self.cells.problem.driven.crystal, self.full + wanted)
 
         @cache

@@ -16,7 +16,7 @@ from floqmpi.floquet.occupations.thermal import Thermal
 from floqmpi.floquet.partition import Partition, first_shape, sorted_bands
 from floqmpi.floquet.solvers import SidebandProblem
 
-_BUDGET = 20_000
+_BUDGET = 60_000
 _SECONDS = 4.0  # by estimate, where many bands make each point costly
 # How often a cell may be halved. Under a drive, a narrow gap is better left to the velocity gauge.
 _STATIC_DEPTH, _DRIVEN_DEPTH = 6, 2
@@ -48,7 +48,9 @@ def least_clearance(problem: SidebandProblem, rule: Occupation, fermi_energy: fl
         cells = Partition(problem, budget, lambda k: sorted_bands(problem, k, clearance, True))
         deepest = _STATIC_DEPTH if isinstance(rule, Thermal) else _DRIVEN_DEPTH
         while len(
-            near := np.flatnonzero((cells.energy <= 2 * cells.rise + cells.bend).any(axis=1))
+            near := np.flatnonzero(
+                (cells.energy <= np.maximum(2 * cells.rise, cells.reach)).any(axis=1)
+            )
         ):
             if len(near) > cells.affordable or cells.depth[near].max() == deepest:
                 return 0.0

@@ -21,6 +21,7 @@ from floqmpi.floquet.modes import ModeBatch
 from floqmpi.floquet.solvers import SidebandProblem
 
 _FIRST_CELLS = {0: 1, 1: 64, 2: 24, 3: 12}  # along each axis, by the number of dispersive axes
+_LEAST_POINTS = {0: 0, 1: 200, 2: 1500, 3: 6000}
 _PER_WAVE = 3  # and at least so many for each wave of the longest strong hopping
 _STRONG = 0.02  # of the largest hopping
 _OFF_SYMMETRY = np.array([0.0137, 0.0291, 0.0419])  # in cells: degenerate bands have no slope
@@ -164,6 +165,11 @@ class Partition:
             np.take_along_axis(slope, axis[..., None], 2)[..., 0],
             axis.astype(np.int8),
         ]
+
+
+def least_search_points(problem: SidebandProblem) -> int:
+    """The budget that follows a few features down to any size."""
+    return _LEAST_POINTS[int(np.sum(problem.driven.cells.any(axis=0)))]
 
 
 def first_shape(problem: SidebandProblem) -> np.ndarray:

@@ -17,20 +17,24 @@ import numpy as np
 
 from floqmpi.floquet.modes import ModeBatch
 from floqmpi.floquet.occupations.base import THERMAL_WIDTHS, fermi
-from floqmpi.floquet.partition import Partition, sorted_bands
+from floqmpi.floquet.partition import Partition, least_search_points, sorted_bands
 from floqmpi.floquet.solvers import SidebandProblem
 from floqmpi.floquet.states import States
 
 UNSEEN_CARRIERS = 1e-6
 """Per cell. A search that ends before it has ruled out so many says so."""
 
+LARGEST_POCKET = 0.05
+"""Of the zone. Any mesh sees a larger Fermi sea."""
+
+THERMAL_REACH = 10
+"""Within so many temperatures of the Fermi energy, or of its edge, a band has its carriers."""
+
 _PLANE = 0.15  # a band's bend over its rise, below which it is plane: a pocket is then 5 cells wide
-_THERMAL_REACH = 10  # temperatures above its lowest state, within which a pocket has its carriers
 _LEAST_ACROSS = 3  # points of a mesh along each axis of a pocket that it resolves
-_LARGEST = 0.05  # of the zone; any mesh sees a larger Fermi sea
 # A further pocket of a band is sought until it would have a thousandth of the band's Fermi surface.
 _LEAST_SHARE = {0: 0.0, 1: 0.0, 2: 1e-6, 3: 3e-5}
-_LEAST_POINTS, _MOST_POINTS, _SECONDS = {0: 0, 1: 200, 2: 1500, 3: 6000}, 30_000, 2.0
+_MOST_POINTS, _SECONDS = 30_000, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,11 @@ class Pocket:
     def volume(self) -> float:
         """The share of the zone that it fills; a warm pocket, at its highest occupation."""
         return self.carriers / self.occupations.max()
+
+    @property
+    def is_cold(self) -> bool:
+        """Whether its edge is a step, to the cells that cover it."""
+        return bool(self.occupations.min() > 0.99)
 
     @cached_property
     def extent(self) -> np.ndarray:
@@ -118,14 +127,14 @@ class Pockets(NamedTuple):
         The carriers per cell that the search has not ruled out.
     gap_middle
         An energy between the nearly full bands and the nearly empty ones, if they seem apart.
-    edge_width
-        T / v at the steepest part of any Fermi surface: its width in reduced k. Else infinite.
+    edge_slope
+        The steepest slope of a band at the Fermi surface, in reduced k; 0 without a surface.
     """
 
     found: list[Pocket]
     unseen: float = 0.0
     gap_middle: float | None = None
-    edge_width: float = np.inf
+    edge_slope: float = 0.0
 
 
 def pockets_of(states: Sequence[States]) -> list[Pockets]:
@@ -144,15 +153,14 @@ def pockets_of(states: Sequence[States]) -> list[Pockets]:
             pockets = [x for energy in energies for x in at[energy].found]
             if pockets and (shifts := each.occupation.pocket_shifts()) is not None:
                 pockets = [replace(x, shifts=shifts) for x in pockets]
-            width = min(at[energy].edge_width for energy in energies)
-            found[each] = at[energies[0]]._replace(found=pockets, edge_width=width)
+            slope = max(at[energy].edge_slope for energy in energies)
+            found[each] = at[energies[0]]._replace(found=pockets, edge_slope=slope)
     return [found.get(each, Pockets([])) for each in states]
 
 
 def search_budget(problem: SidebandProblem) -> int:
-    """The k-points for one search. The least follows a few pockets down to any size."""
-    least = _LEAST_POINTS[int(np.sum(problem.driven.cells.any(axis=0)))]
-    return int(np.clip(_SECONDS / problem.seconds, least, _MOST_POINTS))
+    """The k-points for one search."""
+    return int(np.clip(_SECONDS / problem.seconds, least_search_points(problem), _MOST_POINTS))
 
 
 @lru_cache(maxsize=4)
@@ -188,7 +196,7 @@ def search_levels(
     if unseen and all(regions.carrier_volume(level) > 100 * unseen for level in energies):
         unseen = 0.0
     return {
-        x: Pockets(regions.pockets(x), unseen, regions.gap_middle(x), regions.edge_width(x))
+        x: Pockets(regions.pockets(x), unseen, regions.gap_middle(x), regions.edge_slope(x))
         for x in energies
     }
 
@@ -207,9 +215,9 @@ def _distance_if_near(
     """
     everywhere, volume = cells.energy[:, band], cells.volume
     energy = everywhere[own]
-    reach = reach[own, band] + _THERMAL_REACH * temperature
+    reach = reach[own, band] + THERMAL_REACH * temperature
     # A level just outside the band still fills the band's edge thermally.
-    tail = (THERMAL_WIDTHS - _THERMAL_REACH) * temperature
+    tail = (THERMAL_WIDTHS - THERMAL_REACH) * temperature
     levels = levels + np.clip(everywhere.min() - levels, 0, tail)
     levels = levels - np.clip(levels - everywhere.max(), 0, tail)
     first, last = np.searchsorted(levels, energy - reach), np.searchsorted(levels, energy + reach)
@@ -251,17 +259,17 @@ class _Regions:
         middles = ((self.highest[:-1] + self.lowest[1:]) / 2)[self.highest[:-1] < self.lowest[1:]]
         return float(middles[np.argmin(abs(middles - level))]) if len(middles) else None
 
-    def edge_width(self, level: float) -> float:
-        """T / v at the steepest place where a band crosses the level; infinite if none does."""
+    def edge_slope(self, level: float) -> float:
+        """The steepest slope at which a band crosses the level; 0 if none does."""
         cells, degeneracy = self.cells, self.cells.problem.precision.degeneracy
         bands = (self.lowest + degeneracy < level) & (level < self.highest - degeneracy)
         cell, band = np.nonzero(abs(cells.energy[:, bands] - level) <= cells.rise[:, bands])
         slopes = abs(cells.steepest[:, bands][cell, band]) / self.sizes[cell].min(axis=1)
-        return self.temperature / slopes.max() if slopes.any() else np.inf
+        return float(slopes.max(initial=0))
 
     def carrier_volume(self, level: float) -> float:
         """The largest share of the zone over which the carriers of one band are spread."""
-        excess, reach = self.cells.energy - level, _THERMAL_REACH * self.temperature
+        excess, reach = self.cells.energy - level, THERMAL_REACH * self.temperature
         electrons, holes = (self.volume @ (sign * excess < reach) for sign in (1, -1))
         return float(np.minimum(electrons, holes).max())
 
@@ -270,7 +278,7 @@ class _Regions:
         lowest = excess.min() + self.cells.problem.precision.degeneracy
         if lowest >= THERMAL_WIDTHS * self.temperature:
             return []
-        inside = np.flatnonzero(excess < max(lowest, 0) + _THERMAL_REACH * self.temperature)
+        inside = np.flatnonzero(excess < max(lowest, 0) + THERMAL_REACH * self.temperature)
         occupations = fermi(excess[inside], self.temperature)
         labels = self._labels(self.first_cell[inside])
         found = []
@@ -278,7 +286,7 @@ class _Regions:
             own = inside[labels == label]
             shift = sign * (min(excess[own].min(), 0) - 3 * self.temperature)
             pocket = Pocket(self.cells.k[own], self.sizes[own], occupations[labels == label], shift)
-            found += [pocket] * bool(pocket.volume < _LARGEST)
+            found += [pocket] * bool(pocket.volume < LARGEST_POCKET)
         return found
 
     def _labels(self, first_cells: np.ndarray) -> np.ndarray:

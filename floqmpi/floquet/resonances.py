@@ -22,7 +22,13 @@ import numpy as np
 from floqmpi.floquet.blocks import from_lanes
 from floqmpi.floquet.modes import ModeBatch
 from floqmpi.floquet.partition import Partition, sorted_bands
-from floqmpi.floquet.pockets import Pocket, least_points_inside, search_budget, search_levels
+from floqmpi.floquet.pockets import (
+    THERMAL_REACH,
+    Pocket,
+    least_points_inside,
+    search_budget,
+    search_levels,
+)
 from floqmpi.floquet.solvers import SidebandProblem
 from floqmpi.floquet.states import States
 
@@ -30,7 +36,6 @@ _ORDERS = 8  # the lowest photon numbers that occur; the width falls steeply wit
 _LINES = 8  # across the resonance of each photon number, on which it is measured
 _HALVINGS = 25  # of a line, which find a width down to about 1e-9 of the zone
 _WIDEST = 0.02  # of the zone: any sum resolves a wider resonance
-_THERMAL_REACH = 10  # temperatures from the Fermi energy, within which a band is partly filled
 _SEARCH_SHARE = 0.1  # of the budget for Fermi pockets
 
 
@@ -82,9 +87,9 @@ class Resonance:
 def resonances_of(states: Sequence[States]) -> list[Resonance]:
     """The narrow resonances of some fillings of the same modes."""
     first, relaxation = states[0], states[0].system.relaxation
-    if not (problem := first.searchable_problem):
+    if first.problem.lanes == 1 or not (problem := first.searchable_problem):
         return []
-    margins = [_THERMAL_REACH * each.occupation.temperature for each in states]
+    margins = [THERMAL_REACH * each.occupation.temperature for each in states]
     levels = np.array([each.system.fermi_energy for each in states])
     window = float(np.min(levels - margins)), float(np.max(levels + margins))
     return _search(problem, window, relaxation.rates[1] if relaxation else 0.0)

@@ -17,11 +17,13 @@ import numpy as np
 from floqmpi import limits
 from floqmpi.floquet import evidence
 from floqmpi.floquet.definition import System
+from floqmpi.floquet.extrapolation import Extrapolation
 from floqmpi.floquet.insulator import least_clearance
 from floqmpi.floquet.modes import ModeBatch, Modes
 from floqmpi.floquet.occupations.base import THERMAL_WIDTHS, Occupation
 from floqmpi.floquet.occupations.table import as_occupation
 from floqmpi.floquet.occupations.thermal import Thermal
+from floqmpi.floquet.partition import least_search_points
 from floqmpi.floquet.propagator import Propagator
 from floqmpi.floquet.relaxation.steady import SteadyState
 from floqmpi.floquet.solvers import Precision, SidebandProblem, default_degeneracy, undriven_problem
@@ -30,6 +32,7 @@ from floqmpi.kernels.taylor import STEP_ERROR
 from floqmpi.model.driven import DrivenCrystal
 from floqmpi.outcome import Sums
 
+_SEARCH_SECONDS = 30.0  # by estimate, for a search of the driven modes of many bands
 _ROUNDS = 5  # of raising N_s or the cutoff; after them the user is warned
 # Shares of the system's `tolerance`, for the weight beyond N_s and for a step of the propagator.
 _WEIGHT_SHARE, _STEP_SHARE = 1e-5, 1e-4
@@ -54,7 +57,7 @@ class States:
         precision, sidebands = _precision(system, driven), 0
         self.tolerance, self.degeneracy = precision.weight, precision.degeneracy
         self.trusts_gaps, self._rounds = True, 0
-        self._fermi_shift, self._warmed = 0.0, False
+        self._fermi_shift = self._warming = 0.0
         if not driven.is_static:
             needed, cutoff = survey(driven, precision)
             sidebands = needed + margin if system.sidebands is None else system.sidebands
@@ -97,14 +100,17 @@ class States:
     def occupation(self) -> Occupation:
         """The rule that fills the modes."""
         system, relaxation = self.system, self.system.relaxation
-        if relaxation and self.driven.is_static:
-            return Thermal(relaxation.temperature)
-        if relaxation:
-            options = self.trusts_gaps, self._warmed
+        if relaxation and not self.driven.is_static:
+            options = self.trusts_gaps, self._warming
             return SteadyState(relaxation, self.problem, system.fermi_energy, *options)
-        rule = as_occupation(system.occupation)
+        rule = Thermal(relaxation.temperature) if relaxation else as_occupation(system.occupation)
         if self.driven.is_static and rule.is_thermal_without_drive(self.driven.frequency):
-            return Thermal(rule.temperature)
+            return Thermal(rule.temperature + self._warming)
+        if self._warming and rule.becomes_thermal:
+            rule = copy.copy(rule)
+            object.__setattr__(
+                rule, "temperature", rule.temperature + self._warming
+            )  # it is frozen
         return rule
 
     def solve(self, k: np.ndarray) -> ModeBatch:
@@ -167,13 +173,22 @@ class States:
         other.problem = SidebandProblem(self.driven, sidebands, self.system.solver, precision)
         return other
 
-    def comparable(self) -> States:
-        """States that can be compared with `finer` ones at single k-points. Nearly always these."""
-        if getattr(self.occupation, "is_smooth", True) or not self.driven.light:
-            return self
+    def warmed(self, temperature: float) -> States:
+        """The same states at a temperature that is higher by so much."""
         other = self.refilled(self.system)
-        other._warmed = True
+        other._warming = temperature
         return other
+
+    def comparable(self) -> States:
+        """States that can be compared with `finer` ones at single k-points. Nearly always these.
+
+        At one k, light carries a cold Fermi sea in steps that no sampling in time resolves. Only
+        its sum over k is as smooth as the rates. Warmed to the slower rate, it is so at each k.
+        """
+        rule = self.occupation
+        if isinstance(rule, SteadyState) and not rule.is_smooth and self.driven.light:
+            return self.warmed(min(rule.relaxation.rates) / np.pi)
+        return self
 
     def shifted(self, shift: float) -> States:
         """The same formulas, with the modes filled to a Fermi energy that is higher by `shift`."""
@@ -187,7 +202,8 @@ class States:
         for _ in range(self.problem.precision.level):
             other = other.finer()
         other.trusts_gaps, other._fermi_shift = self.trusts_gaps, self._fermi_shift
-        return other
+        stays_cold = not self._warming or other.constant_occupation  # or its formula would change
+        return other if stays_cold else other.warmed(self._warming)
 
     def distrusting_gaps(self) -> States:
         """The same states, with the formulas of a metal."""
@@ -207,9 +223,23 @@ class States:
     @property
     def searchable_problem(self) -> SidebandProblem | None:
         """The driven modes, unless so many bands make them too costly to search the zone."""
-        if self.driven.is_static or self.problem.lanes == 1:
+        first = self._first_problem
+        seconds = first.seconds * least_search_points(first)
+        if self.driven.is_static or (first.lanes == 1 and seconds > _SEARCH_SECONDS):
             return None
-        return _by_propagator(self._first_problem)
+        return _by_propagator(first)
+
+    @property
+    def search_notes(self) -> tuple[str, ...]:
+        """What the searches of the zone leave out for a driven crystal of many bands."""
+        if self.driven.is_static or self.problem.lanes > 1:
+            return ()
+        is_searched = self.occupation.follows_undriven_bands or self.searchable_problem
+        pockets = "" if is_searched else ", nor Fermi pockets that only the driven bands have"
+        return (
+            f"With over {limits.FEW_BANDS} bands, narrow resonances of the pump are not sought"
+            f"{pockets}. The error bars hold only what the k-points show of them.",
+        )
 
     @property
     def band_problem(self) -> SidebandProblem | None:
@@ -316,7 +346,7 @@ class States:
 @lru_cache(maxsize=2)
 def _by_propagator(problem: SidebandProblem) -> SidebandProblem:
     """The same modes by the fastest solver, which each rank can run alone."""
-    if isinstance(problem.solve, Propagator):
+    if isinstance(problem.solve, Propagator | Extrapolation):
         return problem
     return SidebandProblem(problem.driven, problem.sidebands, "propagator", problem.precision)
 

@@ -18,7 +18,7 @@ from floqmpi.job.point import computation
 from floqmpi.job.streams import write_streams
 from floqmpi.job.team import Team
 from floqmpi.observables import accuracy
-from floqmpi.observables.integral import relative_errors
+from floqmpi.observables.error_bars import relative_errors
 from floqmpi.observables.observable import Case, Observable
 from floqmpi.outcome import Group, Outcome, Variable
 from floqmpi.parsing.meshes import label as mesh_label
@@ -152,6 +152,9 @@ class _Refinement:
     sidebands: dict[int, float] = field(default_factory=dict)
     meshes: dict[int, dict[str, float]] = field(default_factory=dict)
     ends: list[str] = field(default_factory=list)
+    missed: float = (
+        0.0  # the last mesh's error from pockets and resonances that it does not resolve
+    )
     points: int = 0
     verdict: str = ""
 
@@ -161,7 +164,8 @@ class _Refinement:
 
     @property
     def mesh_errors(self) -> dict[str, float]:
-        return error_after(list(self.meshes.values()))
+        unresolved = {"Fermi pockets and resonances": self.missed} if self.missed else {}
+        return error_after(list(self.meshes.values())) | unresolved
 
     @property
     def error(self) -> float:
@@ -227,6 +231,7 @@ class _Refinement:
             case, coarse = replace(case, sampler=mesh), outcome
             outcome = yield from self._level(case)
             self.meshes[max(mesh.shape)] = found = changes(coarse, outcome)
+            self.missed = float(outcome.groups[accuracy.NAME].variables["missed_error"].data)
             most = max(found, key=found.__getitem__)
             self.note(f"{mesh_label(mesh.shape)}: {most} changed by {found[most]:.1e}")
             if max(self.mesh_errors.values()) > target:
@@ -271,7 +276,9 @@ class _Refinement:
             variables["sideband_error"] = floats(
                 ("trial",), [*tried.values()], "twice the relative change on doubling N_s"
             )
-        names = Variable(("quantity",), np.array([*self.mesh_errors]), "group/variable")
+        names = Variable(
+            ("quantity",), np.array([*next(iter(self.meshes.values()))]), "group/variable"
+        )
         return Group(variables, {"quantity": names})
 
 

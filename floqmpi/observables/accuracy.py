@@ -13,7 +13,7 @@ from floqmpi.zone.sampler import Estimate
 NAME = "accuracy"
 _COUNTS = ("k_points", "k_density", "check_points")
 _OF_THE_FIRST = ("electrons", "carrier_density")
-NEW_NAMES = ("inner_error", "check_points", *_OF_THE_FIRST)
+NEW_NAMES = ("inner_error", "missed_error", "check_points", *_OF_THE_FIRST)
 """Variables that `config.axes` does not reserve for every result."""
 
 
@@ -24,6 +24,7 @@ def group(
     symmetries: int,
     case: int,
     inner_error: float,
+    missed_error: float,
     check_points: int,
 ) -> Group:
     """How one integral was computed, for the case with this index."""
@@ -31,6 +32,7 @@ def group(
         "sidebands": (states.sidebands, "N_s"),
         "truncation": (states.truncation(estimate.checks), "mean weight that the worst mode loses"),
         "inner_error": (inner_error, "largest relative error from N_s, time steps and pole grid"),
+        "missed_error": (missed_error, "the same from unresolved Fermi pockets and resonances"),
         "symmetries": (max(symmetries, 1), "used to cut the zone"),
         "k_points": (estimate.points, "evaluated, discarded ones included"),
         "check_points": (check_points, "further k-points evaluated to measure errors"),

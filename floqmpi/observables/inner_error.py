@@ -16,6 +16,7 @@ from typing import Generic
 import numpy as np
 
 from floqmpi.errors import InputError
+from floqmpi.floquet.states import States
 from floqmpi.observables.integrand import AnyIntegrand, ModeIntegrand
 from floqmpi.zone.sampler import INNER_SHARE, STILL_VALID, Estimate, Sample, Values, largest_share
 from floqmpi.zone.samples import sample_sums
@@ -127,3 +128,16 @@ class InnerError(Generic[AnyIntegrand]):
                 self.points += sample.weights.size
         before, after = self._sums[coarse.key], self._sums[fine.key]
         return {key: _MARGIN * abs(x - before[key]).sum(axis=0) for key, x in after.items()}
+
+
+def inner_complaint(states: States) -> str:
+    """What to say of inner errors that stay too large, with {} in place of the variables."""
+    if states.system.sidebands is not None:
+        return (
+            f"N_s = {states.sidebands} sidebands are too few, and leave an error in {{}}. Use more "
+            "sidebands, or sidebands: auto."
+        )
+    return (
+        "more sidebands, shorter time steps and a finer grid of poles no longer reduce the error "
+        "of {}. Low probe frequencies and rates magnify it, so raise those or the tolerance."
+    )

@@ -1,9 +1,7 @@
 """Observables that are integrals over the zone: their sums, error bars and warnings.
 
-An error bar has up to four parts, in quadrature: the sampler's own estimate, the measured
-`inner_error`, and the shares of any resonance and of any Fermi pocket that the k-points do not
-resolve. The bias of a declared symmetry is stored beside the bar, since the user holds that the
-real crystal has the symmetry.
+`integrate` sums until the assumptions and the inner accuracies hold. `outcome_of` then gathers the
+parts of the error bars.
 """
 
 from __future__ import annotations
@@ -11,36 +9,30 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Generic
 
-import numpy as np
-
-from floqmpi.errors import InputError
-from floqmpi.floquet.pockets import UNSEEN_CARRIERS
 from floqmpi.floquet.states import States
 from floqmpi.observables import accuracy
 from floqmpi.observables.effort import effort_of_integral
-from floqmpi.observables.inner_error import InnerError
-from floqmpi.observables.integrand import AnyIntegrand, ModeIntegrand, built
+from floqmpi.observables.error_bars import ErrorBars
+from floqmpi.observables.inner_error import InnerError, inner_complaint
+from floqmpi.observables.integrand import AnyIntegrand, ErrorPart, ModeIntegrand, built
 from floqmpi.observables.observable import Case, Effort, Observable
 from floqmpi.observables.pocket_error import pocket_errors
 from floqmpi.observables.pointwise import first_states
 from floqmpi.observables.symmetry_bias import SymmetryBias, symmetry_bias
 from floqmpi.outcome import Group, Outcome
 from floqmpi.zone.sampler import (
-    INNER_SHARE,
     Estimate,
     Sampler,
     Values,
     largest_share,
-    unless_missed,
-    worst,
 )
 from floqmpi.zone.tasks import Work
 
-_ERRORS_LISTED = 5
-_ROUNDING = 1e-10  # of a value's scale: the least error bar, unless the tolerance is as small
+_RESONANT = "the pump is resonant where too few k-points lie, and that leaves an error in {}."
+_WIDEN = "`relaxation` or a stronger pump widens such a resonance."
 _MEMORY_WITH_FINER = 2.5  # the integrand, and the finer one that measures its inner error
 
 
@@ -162,139 +154,35 @@ def integrate(sampler: Sampler, integrand: AnyIntegrand) -> Work[Integral[AnyInt
 
 def outcome_of(declared: dict[str, Group], integral: Integral) -> Work[Outcome]:
     """The declared groups with their values and errors, the group `accuracy`, and warnings."""
-    integrand, estimate = integral.integrand, integral.estimate
+    integrand, estimate, sampler = integral.integrand, integral.estimate, integral.sampler
     states = integrand.states_by_case[integral.case]
+    pockets = yield from pocket_errors(integrand, integral.case, estimate, sampler.tolerance)
+    bars = ErrorBars(
+        estimate.values,
+        integral.scales,
+        sampler.tolerance,
+        measured=[
+            ErrorPart(estimate.errors, sampler.complaint("{}")),
+            ErrorPart(integral.inner_errors, inner_complaint(states)),
+        ],
+        missed=[
+            ErrorPart(estimate.resonance_errors, f"{_RESONANT} {sampler.advice} {_WIDEN}"),
+            ErrorPart(pockets.errors, f"{pockets.complaint} {sampler.advice}"),
+            *integrand.further_errors(estimate, integral.case),
+        ],
+        bias=integral.bias,
+    )
     warnings = [*states.warnings(estimate.checks, has_error_bars=True), *estimate.warnings]
-    warnings += [*integrand.warnings, *integral.warnings]
-    parts = {
-        integral.sampler.complaint("{}"): estimate.errors,
-        _inner_complaint(states): integral.inner_errors,
-        _resonance_complaint(integral.sampler): estimate.resonance_errors,
-    }
-    pockets, unseen, *_ = integrand.pockets_by_case[integral.case]
-    if unseen > UNSEEN_CARRIERS:
-        warnings.append(
-            f"{integrand.name}: the search for Fermi pockets ran out of k-points, so up to about "
-            f"{unseen:.0e} carriers per cell may be missing from the values and their error bars."
-        )
-    if missed := {x: share for x in pockets if (share := estimate.share_in_doubt(x))}:
-        errors, points = yield from pocket_errors(integrand, integral.case, missed)
-        integral = replace(integral, check_points=integral.check_points + points)
-        parts[_pocket_complaint(sum(x.carriers for x in missed), integral.sampler)] = {
-            key: x.reshape(estimate.errors[key].shape) for key, x in errors.items()
-        }
-    groups = {}
-    for name, group in declared.items():
-        groups[name] = _with_data(name, group, integral, list(parts.values()))
-        warnings += _error_warnings(name, groups[name], parts, integral.sampler.tolerance)
-        warnings += _bias_warning(name, group, integral)
+    warnings += [*integrand.warnings, *integral.warnings, *pockets.warnings]
+    groups = {name: bars.filled(name, group) for name, group in declared.items()}
+    warnings += [line for name, group in declared.items() for line in bars.warnings(name, group)]
     groups[accuracy.NAME] = accuracy.group(
         states,
         estimate,
         symmetries=len(integrand.symmetries),
         case=integral.case,
         inner_error=largest_share(integral.inner_errors, integral.scales),
-        check_points=integral.check_points,
+        missed_error=bars.largest_missed(declared),
+        check_points=integral.check_points + pockets.points,
     )
-    return Outcome(groups, tuple(warnings), integrand.notes)
-
-
-def _with_data(name: str, group: Group, integral: Integral, errors: list[Values]) -> Group:
-    """The `errors` are the sampler's, the inner one, and then the parts that were missed."""
-    variables, least = {}, min(_ROUNDING, INNER_SHARE * integral.sampler.tolerance)
-    for label, variable in group.variables.items():
-        key = name, label
-        value, scale = integral.estimate.values[key], integral.scales[key]
-        if not np.isfinite(value).all():
-            raise InputError(f"{name}: the result overflows; is the broadening too small?")
-        rounding = np.full(value.shape, least) * np.minimum(scale, abs(value).max())
-        error = np.asarray(reduce(np.hypot, (part[key] for part in errors if part), rounding))
-        missed = reduce(np.hypot, (part[key] for part in errors[2:] if part), 0 * rounding)
-        scale = unless_missed(scale, value, missed)
-        variables[label] = replace(variable, data=value, scale=scale)
-        variables[f"{label}_error"] = replace(
-            variable, data=error, description=f"estimated error of {label}"
-        )
-        if integral.bias:
-            variables[f"{label}_symmetry_bias"] = replace(
-                variable,
-                data=np.asarray(integral.bias.sizes[key]),
-                description=f"estimated size of the change of {label} by the declared symmetry",
-            )
-    return replace(group, variables=variables)
-
-
-def relative_errors(group: Group) -> dict[str, float]:
-    """The largest error of each variable that has error bars, relative to its scale."""
-    return {
-        name: worst(group.variables[f"{name}_error"].data, variable.scale)
-        for name, variable in group.variables.items()
-        if variable.scale is not None and f"{name}_error" in group.variables
-    }
-
-
-def _error_warnings(
-    name: str, group: Group, parts: dict[str, Values], tolerance: float
-) -> list[str]:
-    """Name the variables whose errors are above the tolerance, under each part that matters.
-
-    The keys of `parts` are the messages, with {} in place of the variables.
-    """
-    large = {x: error for x, error in relative_errors(group).items() if error > tolerance}
-    found = []
-    for message, part in parts.items():
-        sizes = {
-            x: worst(part[name, x], np.asarray(group.variables[x].scale)) for x in large if part
-        }
-        own = {x: size for x, size in sizes.items() if size > min(tolerance, large[x] / 2.01)}
-        found += [f"{name}: {message.format(_listed(own))}"] * bool(own)
-    return found or [f"{name}: rounding alone leaves {_listed(large)}."] * bool(large)
-
-
-def _bias_warning(name: str, group: Group, integral: Integral) -> list[str]:
-    if not integral.bias:
-        return []
-    sizes, values = integral.bias.sizes, integral.estimate.values
-    shares = {
-        key[1]: worst(sizes[key], unless_missed(integral.scales[key], values[key], sizes[key]))
-        for key in ((name, label) for label in group.variables)
-    }
-    large = {label: x for label, x in shares.items() if x > integral.sampler.tolerance}
-    extent = "changes" if integral.bias.is_resolved else "may change"
-    return [
-        f"{name}: the model is far from the declared symmetry, and imposing that {extent} "
-        f"{_listed(large)}; see {next(iter(large), '')}_symmetry_bias. A magnet can lose its Hall "
-        "effect so. `symmetry: true` gives the model's own values."
-    ] * bool(large)
-
-
-def _listed(shares: dict[str, float]) -> str:
-    first = list(shares.items())[:_ERRORS_LISTED]
-    more = f" and {len(shares) - len(first)} more" if len(shares) > len(first) else ""
-    return ", ".join(f"{name} ({100 * share:.3g}%)" for name, share in first) + more
-
-
-def _inner_complaint(states: States) -> str:
-    if states.system.sidebands is not None:
-        return (
-            f"N_s = {states.sidebands} sidebands are too few, and leave an error in {{}}. Use more "
-            "sidebands, or sidebands: auto."
-        )
-    return (
-        "more sidebands, shorter time steps and a finer grid of poles no longer reduce the error "
-        "of {}. Low probe frequencies and rates magnify it, so raise those or the tolerance."
-    )
-
-
-def _resonance_complaint(sampler: Sampler) -> str:
-    return (
-        "the pump is resonant where too few k-points lie, and that leaves an error in {}. "
-        f"{sampler.advice} Faster relaxation or a stronger pump widens such a resonance."
-    )
-
-
-def _pocket_complaint(carriers: float, sampler: Sampler) -> str:
-    return (
-        f"too few k-points lie in the pockets at the Fermi energy, whose filling is {carriers:.2g} "
-        f"carriers per cell, and that leaves an error in {{}}. {sampler.advice}"
-    )
+    return Outcome(groups, tuple(warnings), (*integrand.notes, *states.search_notes))

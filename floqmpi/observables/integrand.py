@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -17,10 +17,17 @@ from floqmpi.floquet.states import States
 from floqmpi.observables.observable import Case
 from floqmpi.observables.pointwise import batch_size
 from floqmpi.outcome import Sums
-from floqmpi.zone.sampler import ELECTRONS, TRANSITIONS, Values
+from floqmpi.zone.sampler import ELECTRONS, TRANSITIONS, Estimate, Values
 from floqmpi.zone.symmetry import Projection, find_group
 
 AnyIntegrand = TypeVar("AnyIntegrand", bound="ModeIntegrand")
+
+
+class ErrorPart(NamedTuple):
+    """Errors of one origin, and what to say if they are large, with {} for the variables."""
+
+    sizes: Values
+    complaint: str
 
 
 class ModeIntegrand(ABC):
@@ -120,8 +127,19 @@ class ModeIntegrand(ABC):
         return list(dict.fromkeys(x for own in self.pockets_by_case for x in own.found))
 
     @property
-    def edge_widths(self) -> np.ndarray:
-        return np.array([own.edge_width for own in self.pockets_by_case])
+    def edge_slopes(self) -> np.ndarray:
+        return np.array([own.edge_slope for own in self.pockets_by_case])
+
+    @property
+    def temperatures(self) -> np.ndarray:
+        return np.array([states.occupation.temperature for states in self.states_by_case])
+
+    def warmed(self, temperature: float) -> Self:
+        return self.with_states(self.states.warmed(temperature))
+
+    def further_errors(self, estimate: Estimate, case: int) -> list[ErrorPart]:
+        """What else the sum of one case may lack, for reasons that only this integrand knows."""
+        return []
 
     @property
     def resonances(self) -> Sequence[Resonance]:

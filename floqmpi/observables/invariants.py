@@ -139,8 +139,8 @@ class Plane(ModeIntegrand):
         return super().pockets if self.height is None else ()
 
     @property
-    def edge_widths(self) -> np.ndarray:
-        return super().edge_widths if self.height is None else np.array([np.inf])
+    def edge_slopes(self) -> np.ndarray:
+        return super().edge_slopes if self.height is None else np.zeros(1)
 
     @property
     def resonances(self) -> Sequence[Resonance]:

@@ -22,13 +22,15 @@ from floqmpi.zone.tasks import Work
 class Case:
     """The physics at one point of a sweep. What the config does not give is None.
 
-    The `warnings` are of setting it up, such as of the search for its Fermi level.
+    If the Fermi level was sought, `electrons` is the number per cell that it should give, and the
+    `warnings` say if that search did not converge.
     """
 
     system: Floquet
     sampler: Sampler | None = None
     broadening: Broadening | None = None
     symmetry: bool | Symmetry = True
+    electrons: float | None = None
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

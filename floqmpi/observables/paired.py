@@ -8,25 +8,28 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from floqmpi.floquet.modes import ModeBatch
-from floqmpi.floquet.pockets import Pocket
+from floqmpi.floquet.pockets import Pockets, pockets_of
 from floqmpi.floquet.relaxation.steady import SteadyState
 from floqmpi.floquet.states import States
 from floqmpi.floquet.system import Floquet
 from floqmpi.observables import tensors
+from floqmpi.observables.integrand import ErrorPart
 from floqmpi.observables.observable import Case
 from floqmpi.observables.responses import Responses, frequency_sums
 from floqmpi.outcome import Sums
 from floqmpi.theory.request import Probe, Response
 from floqmpi.zone.mesh import Mesh
-from floqmpi.zone.sampler import Values
+from floqmpi.zone.sampler import Estimate, Values
 
 _SECOND = ", second"  # ends the names of the second crystal's sums and checks
 _FAINT = 1e-7  # of the amplitude: a pump whose second-order effects are below rounding
+_IN_THE_EDGE = 100  # k-points within a warm Fermi edge, from which their errors show a sliver
 _LEAST_CHANGE = 1e-7  # of the total's scale; rounding and the pole grid leave about 1e-9
 
 
@@ -100,9 +103,29 @@ class PumpedAndDark(_Paired):
         self._pair_with(Responses(totals, cases, unlit, drop_derivatives, like=self))
         self.is_smooth &= self.second.is_smooth
 
-    @property
-    def pockets(self) -> Sequence[Pocket]:
-        return list(dict.fromkeys([*super().pockets, *self.second.pockets]))
+    @cached_property
+    def pockets_by_case(self) -> list[Pockets]:
+        """A pump that moves the bands may empty a pocket of the dark crystal."""
+        pairs = zip(pockets_of(self.states_by_case), self.second.pockets_by_case, strict=True)
+        if self.states.occupation.follows_undriven_bands:
+            return [pumped for pumped, _ in pairs]
+        return [pumped._replace(found=[*pumped.found, *dark.found]) for pumped, dark in pairs]
+
+    def further_errors(self, estimate: Estimate, case: int) -> list[ErrorPart]:
+        """A pump that moves a cold Fermi surface changes f in a sliver, which may hold no point.
+
+        The errors of the two crystals then do not cancel, so the change gets the total's.
+        """
+        states, slope = self.states_by_case[case], self.edge_slopes[case]
+        in_the_edge = estimate.points * states.occupation.temperature / (slope or 1)
+        if states.occupation.follows_undriven_bands or not slope or in_the_edge > _IN_THE_EDGE:
+            return []
+        sizes = {(x, "change"): estimate.errors[x, "total"] for x in self.second.responses}
+        complaint = (
+            "the pump moves a cold Fermi surface, perhaps by less than the k-points are apart, and "
+            "that leaves an error in {}. Give the state a temperature."
+        )
+        return [ErrorPart(sizes, complaint)]
 
     def add(self, sums: Sums, checks: Sums, k: np.ndarray, weights: np.ndarray) -> None:
         super().add(sums, checks, k, weights)

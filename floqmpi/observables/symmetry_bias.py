@@ -20,13 +20,14 @@ _REPLICAS = 4
 _GROWTH = 4  # of the sample from one round to the next
 _MOST_SHARE = 0.5  # of the summed points, for the last round
 _CHEAP_SECONDS = 0.5  # that the last round may take, however few points were summed
+_STANDARD_ERRORS = 2  # that the size of a change includes
 _SIGNIFICANT = 3  # times its standard error: a change that a larger sample would not remove
 
 
 class SymmetryBias(NamedTuple):
     """The size of the change in each quantity, and the k-points that measuring it took.
 
-    Unless `is_resolved`, the sample's scatter is most of that size, which is then an upper bound.
+    Unless `is_resolved`, the sample's scatter is most of that size, which then likely overstates.
     """
 
     sizes: Values
@@ -57,7 +58,7 @@ def symmetry_bias(
         noise = {
             key: (x - imposed[key]).std(axis=0, ddof=1) / _REPLICAS**0.5 for key, x in own.items()
         }
-        sizes = {key: np.hypot(abs(x), noise[key]) for key, x in means.items()}
+        sizes = {key: np.hypot(abs(x), _STANDARD_ERRORS * noise[key]) for key, x in means.items()}
         scales = integrand.scales({key: x + means[key] for key, x in estimate.values.items()})
         is_resolved = _norm(means, scales) > _SIGNIFICANT * _norm(noise, scales)
         if is_resolved or largest_share(sizes, scales) < tolerance / 2:

@@ -33,7 +33,8 @@ _OFF_MESH = np.sqrt([2.0, 3.0, 5.0]) % 1 / 2  # in steps
 _SUSPECT = 1e-12  # a change this small is either convergence, or the same points twice
 _LONG_SECONDS = 20.0  # by estimate: a sum whose coarse mesh is inspected before the rest is begun
 _SHARP = 0.2  # steps: a Fermi edge so wide leaves exp(-2 pi^2 0.2) = 2% of a cold one's error
-_STANDARD_ERRORS, _STEP_MARGIN = 2.5, 2.0  # together they cover 98 in 100 normal errors
+_WARMED = 0.15  # steps: the width that the edge is given, which leaves 5%
+_STEP_MARGIN, _SLIVER_MARGIN = 2.0, 1.2  # together they cover 98 in 100 normal errors
 _FORBIDDEN = 1e-6  # of its scale: a value that symmetry makes zero
 
 
@@ -79,6 +80,11 @@ class Points:
         sizes = np.array(self.shape)[:, None]
         matrix, shift = symmetry * sizes / sizes.T, (np.zeros(len(sizes)) + self.shift)[:, None]
         return matrix, matrix @ shift - shift
+
+
+def off_symmetry_side(least: int) -> int:
+    """The next number with neither factor: the side of a mesh that misses K, M and the like."""
+    return next(n for n in range(max(least, 1), least + 6) if math.gcd(n, 6) == 1)
 
 
 def summation(integrand: Integrand, sets: Sequence[Points]) -> Task:
@@ -179,26 +185,32 @@ class Mesh:
         return (yield from self._with_resonance_errors(integrand, estimate))
 
     def _with_errors_of_steps(self, integrand: Integrand, estimate: Estimate) -> Work[Estimate]:
-        """At a Fermi surface sharper than the mesh, compare with a third mesh too.
+        """At a Fermi surface sharper than the mesh, add what smoothing that surface changes.
 
-        The error is then random, of a size N^(-(p + 1) / 2) for N points along each of p axes, and
-        two meshes often agree by chance. Three seldom do.
+        The error there is random, so two meshes often agree by chance. They always do about a
+        sliver between two surfaces, if it holds no point. So a mesh of a third of the size is
+        summed cold, and warmed until it resolves the surface. All else cancels in the difference.
         """
-        is_sharp = integrand.edge_widths * max(self.shape) < _SHARP
+        slopes = integrand.edge_slopes
+        is_sharp = integrand.temperatures * max(self.shape) < _SHARP * slopes
         if not is_sharp.any():
             return estimate
-        third = replace(self.points, shape=tuple(n // 3 | 1 for n in self.shape))
+        third = replace(self.points, shape=tuple(off_symmetry_side(n // 3) for n in self.shape))
         if all(third.is_kept_by(x) for x in integrand.symmetries):
             third = replace(third, symmetries=integrand.symmetries)
-        sums, checks = unpacked((yield summation(integrand, [third])))
-        found, errors = integrand.read(sums), {}
-        shrinking = 3 ** -((sum(n > 1 for n in self.shape) + 1) / 2)
+        found, errors = [], {}
+        for each in (
+            integrand,
+            integrand.warmed(_WARMED * slopes[is_sharp].max() / max(third.shape)),
+        ):
+            sums, checks = unpacked((yield summation(each, [third])))
+            found.append(each.read(sums))
         for key, halving in estimate.errors.items():
-            typical = shrinking * abs(found[key][0] - estimate.values[key])
-            widened = _STEP_MARGIN * np.maximum(halving, _STANDARD_ERRORS * typical)
+            smoothing = abs(found[0][key][0] - found[1][key][0])
+            widened = np.maximum(_STEP_MARGIN * halving, _SLIVER_MARGIN * smoothing)
             by_case = is_sharp.reshape(-1, *[1] * (widened.ndim - 1)) if len(is_sharp) > 1 else True
             errors[key] = np.where(by_case, widened, halving)
-        return replace(estimate, errors=errors, points=estimate.points + int(checks["points"]))
+        return replace(estimate, errors=errors, points=estimate.points + 2 * int(checks["points"]))
 
     def _with_resonance_errors(self, integrand: Integrand, estimate: Estimate) -> Work[Estimate]:
         """The estimate, with the part of each resonance that too few points fall into."""

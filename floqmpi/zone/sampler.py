@@ -61,8 +61,8 @@ class Integrand(Protocol):
         each quantity.
     pockets
         The small regions outside which some part of it vanishes, so that points must be put there.
-    edge_widths
-        For each case, the width in reduced k of its sharpest Fermi surface; infinite if none.
+    edge_slopes, temperatures
+        For each case, the steepest slope at its Fermi surface in reduced k, or 0; and T.
     resonances
         The thin surfaces near which alone some part of it is large.
     """
@@ -88,13 +88,19 @@ class Integrand(Protocol):
     def pockets(self) -> Sequence[Pocket]: ...
 
     @property
-    def edge_widths(self) -> np.ndarray: ...
+    def edge_slopes(self) -> np.ndarray: ...
+
+    @property
+    def temperatures(self) -> np.ndarray: ...
 
     @property
     def resonances(self) -> Sequence[Resonance]: ...
 
     def zeros(self, sets: int) -> Sums:
         """The sums over no point. The set is the first axis of each."""
+
+    def warmed(self, temperature: float) -> Integrand:
+        """The same integrand at a temperature that is higher by so much."""
 
     def no_checks(self) -> Sums:
         """What is known of the integrand's assumptions before any point."""

@@ -36,7 +36,8 @@ def test_the_tiny_pockets_of_graphene_are_found(level, temperature):
         )[0]
     added = excess / (np.pi * speed**2) * crystal.volume
     for start in ({"filling": 1 + added}, {"fermi_energy": 0.0, "added": added}):
-        assert fermi_level(crystal, temperature, **start) == (pytest.approx(level, rel=2e-3), ())
+        found = fermi_level(crystal, temperature, **start)
+        assert found == (pytest.approx(level, rel=2e-3), pytest.approx(1 + added, abs=1e-12), ())
 
 
 def test_a_whole_filling_lies_in_the_middle_of_the_gap():
@@ -56,7 +57,7 @@ def test_a_whole_filling_lies_in_the_middle_of_the_gap():
 )
 def test_a_cold_parabolic_band_at_any_doping_and_number_of_bands(dimension, bands, carriers):
     ball = [2, np.pi, 4 * np.pi / 3][dimension - 1]
-    level, warnings = fermi_level(parabolic(dimension, bands), 0.0, added=carriers)
+    level, _, warnings = fermi_level(parabolic(dimension, bands), 0.0, added=carriers)
     assert level - 1 == pytest.approx((2 * np.pi) ** 2 * (carriers / ball) ** (2 / dimension), 2e-3)
     assert not warnings
 

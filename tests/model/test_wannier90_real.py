@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from floqmpi import Floquet
+from floqmpi.floquet.states import States
 from floqmpi.model.wannier90 import read_run, read_wannier90
 from floqmpi.zone.symmetry.lattice import generated
 from floqmpi.zone.symmetry.magnetism import magnetic_group
@@ -81,3 +83,9 @@ def test_the_shifts_of_gaas_keep_its_kramers_pairs_at_l():
 def test_neither_a_rough_nor_a_very_good_fit_is_a_magnet(name, options, fermi_energy):
     crystal = read_wannier90(FOLDER / name, **options)
     assert magnetic_group(crystal, fermi_energy, generated([], 3)) is None
+
+
+def test_silicon_is_recognised_as_an_insulator():
+    """A metal's formula would leave it an error 250 times as large at low frequencies."""
+    crystal = read_wannier90(FOLDER / "Si" / "silicon_hr.dat")
+    assert States(Floquet(crystal, fermi_energy=6.4)).constant_occupation

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from runs import run
-from scipy.special import i0e, i1e
+from runs import command, load, run, write_config
+from scipy.integrate import quad
+from scipy.special import i0e, i1e, j0
 from systems import W, computed, data, outcome, parabolic, respond
 
 from floqmpi import Bath, Drive, Floquet, Relaxation, builtin
@@ -162,7 +163,8 @@ def test_a_gate_sweep_holds_each_density_that_was_asked_for():
     found = run(config | {"density": [f"{x} cm^-2" for x in densities]})
     np.testing.assert_allclose(found["accuracy/carrier_density"], densities * 1e-16, rtol=0.015)
     total, error = (found[f"r/{x}"].values.real.ravel()[-1] for x in ("total", "total_error"))
-    assert abs(total - 0.1707) < error and not found.attrs["warnings"]
+    # A plain sum of the band's curvature gives 0.1683, and the undoped crystal has 0.0029.
+    assert abs(total - 0.1712) < error and not found.attrs["warnings"]
 
 
 def test_a_search_that_runs_out_of_points_says_so(monkeypatch):
@@ -203,3 +205,82 @@ def test_the_carriers_of_a_weak_resonant_pump_are_not_missed(coupling, mesh):
         assert "the pump is resonant" in " ".join(found.warnings)
     else:
         assert error < 0.01 * abs(expected) and not found.warnings
+
+
+def test_graphene_at_the_density_that_everybody_types():
+    """One cell could hold its whole Fermi surface, with rules that agree by chance."""
+    model = {"name": "graphene", "parameters": {"t": 2.7, "a": 2.46}}
+    config = {"model": model, "units": EV | {"spin": 2}, "mesh": "auto", "broadening": 1e-3}
+    found = run(config | DC | {"density": "1e12 cm^-2"})
+    drude = 3**0.5 / 2 * 2.7 * 2.46 * (np.pi * 1e-4) ** 0.5 / np.pi / 1e-3
+    assert abs(found["r/total"].item() - drude) < found["r/total_error"].item() < 0.01 * drude
+
+
+def test_carriers_that_the_points_miscount_are_reported():
+    """So shallow a pocket lies within the energy at which a state counts as half filled."""
+    chain = {"lattice": [[1]], "orbitals": [[0]], "onsite": [0], "hoppings": [[0, 0, [1], -1]]}
+    found = run({"model": chain, "filling": 1e-7, "mesh": "auto", "broadening": ETA} | DC)
+    assert "than `density` or `filling` asks for" in str(found.attrs["warnings"])
+
+
+def test_a_pocket_of_many_driven_bands_is_sought():
+    """The pump narrows the band, whose bottom then lies far from the undriven one."""
+    crystal, level = parabolic(1, 34), 3 - 2 * j0(1.0) + 1e-4
+    system = Floquet(crystal, Drive(1.0, 40.0, [1]), "mean_energy", level)
+    assert States(system).band_problem.driven.drive
+    assert "pockets at the Fermi energy" in dc(system, (16,))[3]
+
+
+def test_an_occupation_of_ones_own_on_an_unresolved_pocket_is_reported():
+    system = replace(doped(2, 3e-3)[0], occupation=lambda modes: 1.0 * (modes.quasienergy < 1))
+    assert "an occupation of your own" in dc(system, (32, 32))[3]
+
+
+def test_a_fixed_mesh_sees_a_sliver_between_two_fermi_surfaces():
+    """A slight flux makes one valley's surface larger than the other's, and gives a Hall effect."""
+
+    def hall(flux, mesh):
+        system = Floquet(builtin("haldane", t2=flux, mass=0.3), fermi_energy=0.6)
+        return respond(system, [W], [0.0], mesh, ETA, components=("xy",)).values()
+
+    total, error = hall(1e-5, (300, 300))
+    assert abs(total - 1.25e-5) < error < 1e-5
+
+
+@pytest.mark.parametrize("mesh", ["auto", [100, 100]])
+def test_so_does_the_change_by_a_pump_that_moves_a_cold_surface(mesh):
+    def drude(hopping):
+        def along_x(ky):
+            return 2 * hopping * max(0, 1 - ((3 - 2 * np.cos(ky)) / (2 * hopping)) ** 2) ** 0.5
+
+        return quad(along_x, 0, np.arccos((3 - 2 * hopping) / 2), epsabs=1e-13)[0] / np.pi**2 / ETA
+
+    hoppings = [[0, 0, [1, 0], -1], [0, 0, [0, 1], -1]]
+    square = {
+        "lattice": [[1, 0], [0, 1]],
+        "orbitals": [[0, 0]],
+        "onsite": [0],
+        "hoppings": hoppings,
+    }
+    found = run(
+        {
+            "model": square,
+            "drive": {"amplitude": 0.002, "frequency": 20, "polarization": "x"},
+            "occupation": "mean_energy",
+            "fermi_energy": -3,
+            "broadening": ETA,
+            "mesh": mesh,
+            "responses": {"r": DC["responses"]["r"] | {"dark": True}},
+        }
+    )
+    assert abs(found["r/change"] - (drude(j0(0.002)) - drude(1))) < found["r/change_error"]
+    assert "moves a cold Fermi surface" in str(found.attrs["warnings"])
+
+
+def test_converge_does_not_take_a_missed_pocket_for_convergence(tmp_path):
+    config = {"model": "mos2", "units": EV, "density": "1e11 cm^-2", "mesh": [16, 16]}
+    write_config(tmp_path, config | {"broadening": ETA} | DC)
+    command(tmp_path, "converge", "config.json", "-o", "out.h5", "--max-mesh", 64)
+    found = load(tmp_path / "out.h5")
+    assert not found["convergence/converged"]
+    assert "most of it in Fermi pockets" in str(found.attrs["warnings"])

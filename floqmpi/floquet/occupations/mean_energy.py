@@ -25,4 +25,6 @@ class MeanEnergy(ByMode):
     def fill_many(
         self, batch: ModeBatch, problem: SidebandProblem, fermi_energies: np.ndarray
     ) -> np.ndarray:
-        return fermi(self.band_energy(batch) - fermi_energies[:, None, None, None])
+        return fermi(
+            self.band_energy(batch) - fermi_energies[:, None, None, None], self.temperature
+        )

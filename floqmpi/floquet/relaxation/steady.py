@@ -49,10 +49,8 @@ class SteadyState(Occupation):
     ----------
     trust
         Whether a gap that the search finds may be relied on.
-    warmed
-        Whether a cold metal is filled at the temperature that its slower rate stands for. At one k,
-        a cold Fermi sea has steps in time that no sampling resolves, and only its sum over k is as
-        smooth as the rates. The warmed sea is as smooth at each k, so it can show that sum's error.
+    warming
+        Is added to the temperature of rho_eq, and changes no formula.
 
     Attributes
     ----------
@@ -68,7 +66,7 @@ class SteadyState(Occupation):
         problem: SidebandProblem,
         fermi_energy: float,
         trust: bool,
-        warmed: bool = False,
+        warming: float = 0.0,
     ) -> None:
         self.relaxation, self.problem, self.fermi_energy = relaxation, problem, fermi_energy
         self.temperature, self.undriven = relaxation.temperature, _undriven(problem.driven)
@@ -82,8 +80,7 @@ class SteadyState(Occupation):
         self.is_smooth = self.gap > 0 or np.pi * self.temperature >= slowest / 2
         # A cold Fermi sea has steps in time, but their sum over k is as smooth as the rates.
         width = np.pi * self.temperature + 2 * self.gap + (0 if self.is_smooth else slowest)
-        if warmed and not self.is_smooth:
-            self.temperature += slowest / np.pi
+        self.temperature += warming
         precision = problem.precision
         self._error = min(100 * precision.weight, 1e-3)
         self._is_rough = (precision.tolerance or 0) >= _SINGULAR_ERROR

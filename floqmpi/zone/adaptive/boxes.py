@@ -13,6 +13,8 @@ from floqmpi.zone.sampler import Integrand
 
 _FIRST_CELLS = {1: 16, 2: 12, 3: 8}
 _WIDEST = 2  # times a pocket's least width; a cell's nodes are then under half that width apart
+# Times its greatest width. The edge must cross many cells, or their rules may agree by chance.
+_WIDEST_AT_A_STEP = {1: 0.5, 2: 0.35, 3: 0.6}
 
 
 class Boxes(NamedTuple):
@@ -66,6 +68,8 @@ def first_boxes(patches: np.ndarray, integrand: Integrand, nodes: int, max_point
     for pocket in sorted([*integrand.pockets, *enclosed], key=lambda x: x.volume):
         even = (pocket.volume * nodes / least_points_inside(dimension)) ** (1 / dimension)
         side, done = min(even, _WIDEST * pocket.extent.min()), boxes.only(slice(0))
+        if pocket.is_cold and pocket not in enclosed:
+            side = min(side, _WIDEST_AT_A_STEP[dimension] * pocket.extent.max())
         images = _Images(pocket, group, side)
         while len(boxes.patch) and nodes * (len(done.patch) + len(boxes.patch)) <= max_points:
             corners, volumes = boxes.placed(patches, cube_corners(dimension))

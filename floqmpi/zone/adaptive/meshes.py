@@ -9,7 +9,7 @@ import numpy as np
 from floqmpi.outcome import Sums
 from floqmpi.zone.adaptive.flat import Flat
 from floqmpi.zone.electrons import UNRESOLVED
-from floqmpi.zone.mesh import Points, summation
+from floqmpi.zone.mesh import Points, off_symmetry_side, summation
 from floqmpi.zone.sampler import Integrand, Sample, unpacked
 from floqmpi.zone.samples import shifted_meshes
 from floqmpi.zone.tasks import Work
@@ -92,9 +92,7 @@ class Meshes:
         self.points += int(checks["points"])
         self.shape = points.shape
         self.misses_pockets = not self.would_resolve(self.side)
-        self.side = math.ceil(0.97 * self.side * _GROWTH ** (1 / dimension))
-        while math.gcd(self.side, 6) > 1:
-            self.side += 1
+        self.side = off_symmetry_side(math.ceil(0.97 * self.side * _GROWTH ** (1 / dimension)))
         return checks
 
     def decay(self, scale: np.ndarray) -> np.ndarray:

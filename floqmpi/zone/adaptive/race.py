@@ -73,7 +73,7 @@ class Adaptive:
 
     def complaint(self, errors: str) -> str:
         return (
-            f"the tolerance was missed; within the budget of {self.max_points:,} k-points the "
+            f"the tolerance was missed; with a budget of {self.max_points:,} k-points the "
             f"error came to {errors}. Raise mesh.max_points or the tolerance, or widen the lines."
         )
 
@@ -143,6 +143,16 @@ class _Race:
             yield (
                 "the Fermi surface is not resolved within the budget, so the error bars may be too "
                 "small. Raise mesh.max_points."
+            )
+        if worst(self._out_of_reach, scale) > self.target:
+            shares = (self.cells.resonances_in_doubt[:, None] * self.parts / scale).max(axis=1)
+            needed = self.cells.points_to_resolve[largest := int(np.argmax(shares))]
+            cost = (
+                f"takes about {needed:.0e} k-points" if np.isfinite(needed) else "is beyond reach"
+            )
+            yield (
+                f"refining stopped at {self._points:,} k-points, since resolving the pump's "
+                f"resonance with {self.integrand.resonances[largest].photons} photons {cost}."
             )
         if worst(self._attainable(scale), scale) > self.target:
             k = ", ".join(f"{x:.4f}" for x in self.cells.singularity(scale))
