@@ -12,6 +12,8 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Generic
 
+import numpy as np
+
 from floqmpi.floquet.states import States
 from floqmpi.observables import accuracy
 from floqmpi.observables.effort import effort_of_integral

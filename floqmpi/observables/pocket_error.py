@@ -19,7 +19,7 @@ from floqmpi.zone.sampler import Estimate, Sample, Values
 from floqmpi.zone.samples import quasi_random, sample_sums
 from floqmpi.zone.tasks import Work
 
-_POINTS = 16  # in each of two replicas; many bands get 2
+_POINTS = 16  # in each of two replicas; many bands get one
 _LOST_MARGIN = 10  # times the weight that the cut at N_s takes from the count
 _MARGIN = 1.5  # for so small a sample
 
@@ -64,7 +64,7 @@ def pocket_errors(
     else:
         for sign in (-1, 1):  # electrons, then holes
             if own := {x: share for x, share in in_doubt.items() if sign * x.emptying_shift > 0}:
-                sample = _sample(own, _POINTS if states.problem.lanes > 1 else 2)
+                sample = _sample(own, _POINTS if states.problem.lanes > 1 else 1)
                 emptied = states.shifted(sign * max(abs(x.emptying_shift) for x in own))
                 for key, x in (yield from _part(integrand, case, emptied, sample)).items():
                     errors[key] = errors.get(key, 0) + x.reshape(estimate.errors[key].shape)
