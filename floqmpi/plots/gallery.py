@@ -21,6 +21,7 @@ from floqmpi.plots import default, style
 from floqmpi.plots.optics import signal_figures
 from floqmpi.plots.selection import Selection
 from floqmpi.signals.optical import Bench
+from floqmpi.storage.files import FileKind
 from floqmpi.storage.reader import load
 
 _LONGEST_STEM = 200
@@ -55,7 +56,8 @@ def draw(result: xr.DataTree | Path | str, folder: Path | str, **bench: Any) -> 
         folder.mkdir(parents=True, exist_ok=True)
         with style.house_style():
             for name, figure in drawn:
-                written.append(style.save(figure, _unused(folder, name, written)))
+                path = _unused(folder, name, style.replaceable_by(figure), written)
+                written.append(style.save(figure, path))
     except JobError as error:
         raise InputError(str(error)) from error
     except OSError as error:
@@ -82,11 +84,11 @@ def _joined(name: str, ending: str) -> str:
     return f"{name}_{ending}" if ending else name
 
 
-def _unused(folder: Path, name: str, written: list[Path]) -> Path:
+def _unused(folder: Path, name: str, kind: FileKind, written: list[Path]) -> Path:
     """A name that is no file of the user's, nor an earlier figure's: `shg_terms` may come twice."""
     stem = re.sub(r"[^\w+-]|^-", "_", name).encode()[:_LONGEST_STEM].decode(errors="ignore")
     while True:
-        path = style.FIGURE.free_name(folder / f"{stem}.png")
+        path = kind.free_name(folder / f"{stem}.png")
         if all(path.name.lower() != earlier.name.lower() for earlier in written):
             return path
         stem += "_"

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import struct
 from collections.abc import Callable
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +23,13 @@ from matplotlib.ticker import ScalarFormatter
 from floqmpi.storage.files import FileKind, replacing
 
 _CREATOR = "Drawn by floqmpi"
-_MARKED_FORMATS = ("png", "pdf", "svg", "eps", "ps")
-FIGURE = FileKind("a figure that floqmpi drew", lambda path: _CREATOR.encode() in path.read_bytes())
+_MARKS: dict[str, dict[str, Any]] = {
+    **dict.fromkeys(("png", "pdf", "svg", "eps", "ps"), {"metadata": {"Creator": _CREATOR}}),
+    **dict.fromkeys(("jpg", "jpeg"), {"pil_kwargs": {"comment": _CREATOR}}),
+    **dict.fromkeys(("tif", "tiff"), {"pil_kwargs": {"description": _CREATOR}}),
+}
+"""The keywords of `savefig` that mark a file of each format as floqmpi's."""
+_UNMARKED_DPI = 130  # of the figures of floqmpi 0.2 and before
 
 INK, GREY = "#1b1b1f", "#8a8a93"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
@@ -90,10 +97,32 @@ def save(figure: Figure, path: Path) -> Path:
         engine.execute(figure)
     figure.set_layout_engine(None)
     file_format = path.suffix.removeprefix(".").lower() or "png"
-    mark = {"Creator": _CREATOR} if file_format in _MARKED_FORMATS else None
-    with replacing(path, FIGURE, durable=False) as draft:
-        figure.savefig(draft, format=file_format, metadata=mark)
+    with replacing(path, replaceable_by(figure), durable=False) as draft:
+        figure.savefig(draft, format=file_format, **deepcopy(_MARKS.get(file_format, {})))
     return path
+
+
+def replaceable_by(figure: Figure) -> FileKind:
+    """The files that a figure may replace."""
+    return FileKind(
+        "a figure that floqmpi drew",
+        lambda path: _CREATOR.encode() in path.read_bytes() or _is_unmarked_copy(path, figure),
+    )
+
+
+def _is_unmarked_copy(path: Path, figure: Figure) -> bool:
+    """Whether a PNG is this figure as floqmpi 0.2 or before drew it, which left no mark.
+
+    It must come straight from Matplotlib, with floqmpi's resolution and this figure's very size.
+    """
+    head, _, _ = path.read_bytes().partition(b"IDAT")  # the chunks before the pixels
+    pixels = struct.unpack_from(">II", head, offset=16)
+    pixels_per_metre = struct.pack(">I", round(_UNMARKED_DPI / 0.0254))
+    return (
+        b"tEXtSoftware\0Matplotlib" in head
+        and b"pHYs" + pixels_per_metre in head
+        and np.allclose(pixels, figure.get_size_inches() * _UNMARKED_DPI, atol=1)
+    )
 
 
 def literal(text: object) -> str:
