@@ -5,8 +5,9 @@ from __future__ import annotations
 import csv
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import partial
+from itertools import dropwhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
 
 _ROWS_AT_ONCE = 2**16
 _LONGEST_HEADER = 2**16
+_COMPLEX_INTEGRALS = re.compile(
+    r"component,harmonic(?:,omega \[[^]]+\])?(?:,(\w+)_real( \[[^]]+\]),\1_imag\2,\1_error\2)+$"
+)
+"""The columns of a spectrum or a current, whichever result they came from."""
 _FORMULA = re.compile(r"\s*[-+=@－＋＝＠]|[\t\r]")
 
 
@@ -37,22 +42,39 @@ def export_csv(tree: xarray.DataTree, name: str | None, path: Path | None) -> No
 
 
 def _is_table_of(tree: xarray.DataTree, path: Path) -> bool:
-    """Whether a file has the header that an export from this result would have.
+    """Whether a file has the header of an export, and nothing below it but rows of that width.
 
     A comment would mark a table more surely, but many programs that read CSV know no comments.
-    A header with units is telling enough to be known even if the sweep had other axes.
     """
     with path.open(newline="", encoding="utf-8") as file:
-        header = next(csv.reader([file.readline(_LONGEST_HEADER)]))
-    axes = len(tree.attrs["sweep_axes"].split())
-    for name, group in tree.children.items():
-        for selected in (name, *(f"{name}/{variable}" for variable in group.data_vars)):
-            dataset = _select(tree, selected)
-            corner = dataset.isel(dict.fromkeys(dataset.dims, slice(1)))
-            own = [_inert(label) for label, _ in _columns(corner)]
-            has_units = len(own) > axes and own[-1].endswith("]")
-            if header == own or (has_units and header[axes - len(own) :] == own[axes:]):
-                return True
+        first_line = file.readline(_LONGEST_HEADER)
+        header = next(csv.reader([first_line]))
+        axes = tree.attrs["sweep_axes"].split()
+        is_known = _COMPLEX_INTEGRALS.search(first_line) or any(
+            _is_header_of(group.to_dataset(), axes, header) for group in tree.children.values()
+        )
+        return bool(is_known) and all(len(row) == len(header) for row in csv.reader(file))
+
+
+def _is_header_of(group: xarray.Dataset, axes: list[str], header: list[str]) -> bool:
+    """Whether a header names the coordinates of a variable, and then only variables of its shape.
+
+    Some variables may be missing, as in a table from an earlier release. Coordinates and units are
+    telling enough for a table to be known even if its sweep had other `axes`.
+    """
+    corner = group.isel(dict.fromkeys(group.dims, slice(1)))
+    for dims in {array.dims for array in corner.data_vars.values()}:
+        alike = corner[[name for name, array in corner.data_vars.items() if array.dims == dims]]
+        labels = [_inert(label) for label, _ in _columns(alike)]
+        count = len(_coordinates(alike))
+        coordinates, variables = labels[:count], labels[count:]
+        leading = [*dropwhile(variables.__contains__, reversed(header))][::-1]
+        if leading == header:
+            continue
+        inner = coordinates[sum(dim in axes for dim in dims) :]
+        has_units = any(label.endswith("]") for label in header[len(leading) :])
+        if leading == coordinates or (inner and has_units and leading[-len(inner) :] == inner):
+            return True
     return False
 
 
@@ -82,10 +104,15 @@ def _write_csv(dataset: xarray.Dataset, file: TextIO) -> None:
         writer.writerows(zip(*columns.values(), strict=True))
 
 
+def _coordinates(dataset: xarray.Dataset) -> list[Hashable]:
+    """The dimensions, and then the other coordinates along them."""
+    first = next(iter(dataset.data_vars.values()))
+    return [*first.dims, *(name for name in first.coords if name not in first.dims)]
+
+
 def _columns(dataset: xarray.Dataset) -> Iterator[tuple[str, list[Any]]]:
     first = next(iter(dataset.data_vars.values()))
-    labels = [name for name in first.coords if name not in first.dims]
-    for name in (*first.dims, *labels, *dataset.data_vars):
+    for name in (*_coordinates(dataset), *dataset.data_vars):
         unit = dataset[name].attrs.get("units", "")
         suffix = "" if unit in ("", "1") else f" [{unit}]"
         values = dataset[name].variable.set_dims(dict(first.sizes)).values.ravel()
