@@ -9,26 +9,28 @@ from pathlib import Path
 
 from floqmpi.errors import InputError
 
-_HASHED_NAME = re.compile(
-    r"[0-9a-f]{32}\.(part|failed|streams|maps|checkpoints|json)"
-    r"|claims-[0-9a-f]{32}"
-    r"|\..+\.[0-9a-f]{12}\.draft"
+_KEY = "[0-9a-f]{32}"
+_WORKING_NAME = re.compile(
+    rf"{_KEY}\.(part|failed|streams|maps|checkpoints)|claims-{_KEY}|\..+\.[0-9a-f]{{12}}\.draft"
 )
-_TELLING_KEY = {"manifest.json": b'"weights": [', "plan.json": b'"collection": {"ranks": '}
+_REPORT_NAME = re.compile(rf"{_KEY}\.json")
+_TELLING_TEXT = {"manifest.json": b'"weights": [', "plan.json": b'"collection": {"ranks": '}
+"""What these files of floqmpi's hold, and a user's files of the same common names do not."""
 
 
 def check_working_folder(folder: Path) -> None:
-    """Refuse a folder that holds files, if none of them shows that floqmpi works there."""
-    if folder.is_dir():
-        holds_files = False
-        for path in folder.rglob("*"):
-            if _is_ours(path):
-                return
-            holds_files |= not path.is_dir()
-        if not holds_files:
-            return
-    elif not folder.exists():
+    """Refuse a folder that holds files, if none of them shows that floqmpi works there.
+
+    A run keeps its points in the folder itself, and a sweep in `points/`.
+    """
+    if not folder.exists():
         return
+    if folder.is_dir():
+        places = ("*", "activity/*", "points/*", "points/activity/*")
+        if any(_is_ours(path) for place in places for path in folder.glob(place)):
+            return
+        if all(path.is_dir() for path in folder.rglob("*")):
+            return
     raise InputError(
         f"{folder} exists and is not a working folder of floqmpi's, so it is left as it is. Choose "
         "another output, or move it."
@@ -38,18 +40,19 @@ def check_working_folder(folder: Path) -> None:
 def remove_working_folder(folder: Path) -> None:
     """Remove a run's folder of points. Whatever the user has put into it stays."""
     with suppress(OSError):
-        for path in list(folder.iterdir()):
-            if path.name not in ("manifest.json", "activity") and not _is_ours(path):
-                continue
-            if path.is_dir():
+        for path in [*folder.glob("activity/*"), *folder.iterdir()]:
+            if path.is_dir() and _is_ours(path):
                 shutil.rmtree(path, ignore_errors=True)
-            else:
+            elif _is_ours(path):
                 path.unlink(missing_ok=True)
-        folder.rmdir()
+    for emptied in (folder / "activity", folder):
+        with suppress(OSError):
+            emptied.rmdir()
 
 
 def _is_ours(path: Path) -> bool:
-    if path.name in _TELLING_KEY:
+    if path.name in _TELLING_TEXT:
         with suppress(OSError):
-            return _TELLING_KEY[path.name] in path.read_bytes()
-    return bool(_HASHED_NAME.fullmatch(path.name))
+            return _TELLING_TEXT[path.name] in path.read_bytes()
+    is_report = path.parent.name == "activity" and _REPORT_NAME.fullmatch(path.name)
+    return bool(is_report or _WORKING_NAME.fullmatch(path.name))

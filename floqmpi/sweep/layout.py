@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,6 +51,11 @@ class Layout:
     @property
     def drawn(self) -> Path:
         return self.markers / "drawn"
+
+    def existing_markers(self) -> list[Path]:
+        """The markers on disk, without any other file that lies among them."""
+        named = re.compile(r"collected|drawn|(leg|points)-\d+-\d+(\.\d+)?")
+        return [path for path in self.markers.glob("*") if named.fullmatch(path.name)]
 
     def ended(self, leg: str) -> Path:
         """The marker of one leg of a job. It is empty unless that leg ran out of time."""

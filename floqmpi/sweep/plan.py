@@ -201,8 +201,9 @@ def adopt(plan: Plan, survey: Survey, layout: Layout) -> None:
             if not layout.figures.is_dir():
                 layout.drawn.unlink(missing_ok=True)
             plan = replace(plan, jobs=earlier.jobs)
-        elif layout.markers.exists():
-            shutil.rmtree(layout.markers)
+        else:
+            for marker in layout.existing_markers():
+                marker.unlink(missing_ok=True)
     store = PointStore(layout.parts)
     with suppress(OSError, RunError):
         if set(Manifest.read(store).keys).isdisjoint(survey.keys):

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import h5py
 import pytest
+from matplotlib.figure import Figure
 from runs import load, run
 
 from floqmpi import InputError, RunError
-from floqmpi.plots import draw
+from floqmpi.plots import draw, style
 from floqmpi.storage.export import export_csv
 from floqmpi.sweep.command import run_sweep
+from floqmpi.sweep.layout import Layout
 from floqmpi.sweep.status import status, write_partial
 
 CHAIN = {
@@ -88,7 +90,10 @@ def test_a_partial_result_takes_a_free_name(output, content):
     assert not free.exists()
 
 
-@pytest.mark.parametrize("name", ["manifest.json", "plan.json", "done/notes.txt"])
+@pytest.mark.parametrize(
+    "name",
+    ["manifest.json", "plan.json", "done/notes.txt", f"{'a' * 32}.json", f"old/{'a' * 32}.part"],
+)
 def test_a_users_folder_is_not_worked_in(output, name):
     config = output.with_name("config.json")
     config.write_text(json.dumps(CHAIN))
@@ -109,11 +114,23 @@ def test_what_the_user_adds_to_the_restart_folder_outlives_it(output):
     with pytest.raises(RunError):
         run(ONE_FAILS, output)
     notes, lock = Path(f"{output}.restart", "notes.txt"), output.with_name(".out.h5.lock")
+    nested = notes.with_name("activity") / "notes.txt"
     notes.write_text("mine")
+    nested.write_text("mine")
     lock.write_text("mine too")
     run(CHAIN, output)
-    assert list(notes.parent.iterdir()) == [notes]
+    assert set(notes.parent.rglob("*")) == {notes, nested, nested.parent}
     assert lock.read_text() == "mine too"
+
+
+def test_a_new_plan_drops_the_markers_and_nothing_else(output):
+    layout = Layout.of(output)
+    mine = layout.markers / "notes.txt"
+    layout.markers.mkdir(parents=True)
+    markers = {layout.collected, layout.drawn, layout.ended("0-9.2"), layout.computed("0-9")}
+    for path in (mine, *markers):
+        path.touch()
+    assert set(layout.existing_markers()) == markers
 
 
 @pytest.mark.parametrize("content", [b'{"conf', b"[]", b"\xff", b'{"keys": 3}'])
@@ -134,11 +151,41 @@ def test_a_table_replaces_only_a_table(tmp_path):
     for result, name in [(tree, "r"), (swept, "r"), (tree, "bands/occupation"), (tree, "r/total")]:
         export_csv(result, name, path)
     annotated = path.read_text().replace("\n", ",my remark\n")
-    for mine in (annotated, "omega,total\n1,2\n", "model: ssh\n"):
+    appended = path.read_text() + "measured on Monday\n"
+    ends_alike = "sample,fermi_level [energy]\nA,0.1\n"
+    for mine in (annotated, appended, ends_alike, "omega,total\n1,2\n", "model: ssh\n"):
         path.write_text(mine)
         with pytest.raises(InputError, match="is not a table"):
             export_csv(tree, "r", path)
         assert path.read_text() == mine
+
+
+def test_a_table_of_an_earlier_release_or_another_result_is_replaced(tmp_path):
+    tree, path = run({key: CHAIN[key] for key in ("model", "bands")}), tmp_path / "table.csv"
+    spectrum = "component,harmonic,omega [eV],total_real [S],total_imag [S],total_error [S]\n"
+    fewer_variables = "k,band,occupation\n0.0,0,1.0\n"
+    other_sweep = "amplitude,k,band,quasienergy [energy],occupation\n0.1,0.0,0,-1.0,1.0\n"
+    for earlier in (spectrum, fewer_variables, other_sweep):
+        path.write_text(earlier)
+        export_csv(tree, "bands", path)
+        assert path.read_text().startswith("k,band,quasienergy [energy],occupation\n")
+
+
+@pytest.mark.parametrize(
+    ("inches", "dpi", "is_ours"),
+    [((6.0, 3.0), 130, True), ((6.4, 4.8), 130, False), ((7.8, 3.9), 100, False)],
+)
+def test_an_unmarked_figure_is_known_by_its_size_and_resolution(tmp_path, inches, dpi, is_ours):
+    Figure(inches).savefig(path := tmp_path / "bands.png", dpi=dpi)
+    figure, _ = style.panels(1, 1, "Bands")
+    assert style.replaceable_by(figure).may_replace(path) == is_ours
+
+
+@pytest.mark.parametrize("ending", ["png", "pdf", "svg", "eps", "jpg", "tif"])
+def test_a_figure_of_any_format_can_be_drawn_again(tmp_path, ending):
+    for inches in (1, 2):
+        style.save(Figure((inches, inches)), tmp_path / f"figure.{ending}")
+    assert [path.name for path in tmp_path.iterdir()] == [f"figure.{ending}"]
 
 
 @pytest.mark.slow
