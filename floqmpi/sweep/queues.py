@@ -32,6 +32,8 @@ class Queue:
     ----------
     nodes
         The cores and the MiB that each node can give a job.
+    max_memory
+        MiB on all of a job's nodes together.
     account
         The account that these limits belong to, if SLURM keeps accounts.
     """
@@ -41,6 +43,7 @@ class Queue:
     nodes: list[tuple[int, int]]
     max_nodes: float = math.inf
     max_cores: float = math.inf
+    max_memory: float = math.inf
     core_minutes: float = math.inf
     account: str | None = None
 
@@ -48,7 +51,8 @@ class Queue:
     def find(cls, partition: str | None, account: str | None, qos: str | None) -> Queue | None:
         """The queue that sbatch would choose; None if SLURM does not tell.
 
-        In a list of partitions, a job keeps to the limits of all.
+        In a list of partitions, a job keeps to the limits of all. If SLURM names no default
+        account, it keeps to those of all the user's accounts.
         """
         partitions = _partitions(partition)
         if not partitions:
@@ -57,12 +61,14 @@ class Queue:
         account = (
             account or os.environ.get("SBATCH_ACCOUNT") or (_default_account() if own else None)
         )
-        services = (
-            slurm.table("qos", fields=("Name", "Flags", "MaxTRESPU", *_LIMITS)) if own else []
-        )
-        own = [each for each in own if each["Account"] == (account or "").lower()]
+        services = slurm.table("qos", fields=("Name", "Flags", "MaxTRESPU", *_LIMITS))
         qos = qos or os.environ.get("SBATCH_QOS")
-        limits = [_limits(each, own, services, qos) for each in partitions]
+        candidates = {account.lower()} if account else {each["Account"] for each in own} or {""}
+        limits = [
+            _limits(each, [row for row in own if row["Account"] == candidate], services, qos)
+            for each in partitions
+            for candidate in candidates
+        ]
         return cls(
             name=",".join(each["PartitionName"] for each in partitions),
             nodes=_nodes(partitions),
@@ -82,6 +88,7 @@ class Queue:
             return self._on_best_nodes(min(x, size // each) for x, size in self.nodes) < ranks
 
         largest = max((size for _, size in self.nodes), default=0)
+        largest = int(min(largest, self.max_memory / ranks))
         return bisect_left(range(1, largest + 1), True, key=is_too_much)
 
     def _on_best_nodes(self, ranks_by_node: Iterable[int]) -> int:
@@ -147,16 +154,20 @@ def _limits(
         listed = (re.findall(r"([^,=]+)=([^,]*)", x.get(field, "")) for x in (*order, association))
         return first(_count(dict(pairs).get(name)) for pairs in listed)
 
+    def of_one_job(name: str) -> float:
+        return min(resource("MaxTRES", name), resource("MaxTRESPU", name))
+
     minutes = first(slurm.minutes_of(x.get("MaxWall", "")) for x in (*order, association))
     if "PartitionTimeLimit" not in flags:
         minutes = min(minutes, slurm.minutes_of(partition["MaxTime"]))
-    nodes = min(resource("MaxTRES", "node"), resource("MaxTRESPU", "node"))
+    nodes = of_one_job("node")
     if "PartitionMaxNodes" not in flags:
         nodes = min(nodes, _count(partition.get("MaxNodes")))
     return {
         "minutes": minutes,
         "max_nodes": nodes,
-        "max_cores": min(resource("MaxTRES", "cpu"), resource("MaxTRESPU", "cpu")),
+        "max_cores": of_one_job("cpu"),
+        "max_memory": of_one_job("mem"),
         "core_minutes": resource("MaxTRESMins", "cpu"),
     }
 
@@ -168,5 +179,7 @@ def _default_qos(association: Record) -> str:
 
 
 def _count(text: str | None) -> float:
-    """A whole number. Anything else, such as UNLIMITED, means no limit."""
+    """A whole number, or a size such as 4G in MiB. All else, such as UNLIMITED, means no limit."""
+    if size := re.fullmatch(r"(\d+(?:\.\d+)?)([MGTP])", text or ""):
+        return float(size[1]) * 1024 ** "MGTP".index(size[2])
     return int(text) if text and text.isdigit() else math.inf

@@ -22,11 +22,11 @@ SEVEN = {"MaxWall": "00:07:00"}
 
 @pytest.fixture
 def find(monkeypatch):
-    def queue(associations, partition="", qos=None):
+    def queue(associations, partition="", qos=None, default_account="a"):
         tables = {
             "association": [{"Cluster": "here", "Account": "a"} | each for each in associations],
             "qos": SERVICES,
-            "user": [{"User": "me", "DefaultAccount": "a"}],
+            "user": [{"User": "me", "DefaultAccount": default_account}],
         }
 
         def ask(program, *words, **_):
@@ -69,6 +69,11 @@ def test_the_first_limit_in_slurms_order_holds(find, associations, partition, qo
     assert find(associations, partition, qos).minutes == minutes
 
 
+def test_limits_hold_also_where_slurm_tells_no_account(find):
+    assert find([{}, SEVEN | {"Account": "b"}], default_account="").minutes == 7
+    assert find([], "QoS=brief").minutes == 3
+
+
 def test_sbatchs_own_variables_count(find, monkeypatch):
     associations = [{}, SEVEN | {"Account": "b"}]
     assert find(associations).account == "a"
@@ -103,6 +108,8 @@ def test_requests_fit_the_nodes_and_the_core_minutes_of_one_job(find):
     assert Limits.of(find([{}], "MaxNodes=1"), jobs).memory == 2000
     assert Limits.of(find([{}]), jobs, nodes=1).memory == 2000
     assert Limits.of(find([{}], qos="narrow"), jobs).minutes == 15
+    assert Limits.of(find([{}], qos="narrow"), jobs).memory == 1024
+    assert Limits.of(find([{"MaxTRES": "mem=1.50G"}]), jobs).memory == 384
     with pytest.raises(InputError, match="may have only 1"):
         Limits.of(find([{}], "MaxNodes=1"), jobs, nodes=2)
 
