@@ -1,6 +1,6 @@
 """The other files that decide what a user's Python file computes.
 
-These are the modules beside it that it imports, and the data files that are read while it is
+These are the user's own modules that it imports, and the other files that are read while it is
 imported. A file that its function reads only when it is called is not seen.
 """
 
@@ -9,10 +9,10 @@ from __future__ import annotations
 import ast
 import functools
 import hashlib
-import importlib
+import importlib.util
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -31,14 +31,14 @@ def dependencies_of(script: Path) -> Iterator[set[Path]]:
     The neighbouring modules are imported anew. Otherwise a notebook would go on with the code that
     it first saw, under the hash of the code that is there now.
     """
-    neighbours = _neighbours(script)
+    neighbours = _imported_modules(script, lambda name: _files_in(script.parent, name))
     for name, module in list(sys.modules.items()):
         if name.partition(".")[0] in neighbours:
             origin = getattr(module, "__file__", None)
             if origin and not _belongs_to_a_library(Path(origin)):
                 del sys.modules[name]
     importlib.invalidate_caches()
-    found = {file for files in neighbours.values() for file in files}
+    found: set[Path] = set()
     read: set[Path] = set()
     _watch_open()
     token = _files_read.set(read)
@@ -46,30 +46,64 @@ def dependencies_of(script: Path) -> Iterator[set[Path]]:
         yield found
     finally:
         _files_read.reset(token)
-    data = (file for file in read if file.suffix not in (".py", ".pyc") and file.is_file())
-    found.update(file for file in data if not _belongs_to_a_library(file))
+    # Only now is the search path complete, since the script may have added to it.
+    found.update(*_imported_modules(script, _users_files).values())
+    found.update(*neighbours.values())
+    # A module that was imported earlier is not opened again, so opening one must not count.
+    others = {_source_of(file) for file in read} - _module_files()
+    found.update(file for file in others if file.is_file() and not _belongs_to_a_library(file))
 
 
 def digest_of(files: Iterable[Path]) -> str:
     """A hash of the files' contents. Their folders do not enter, so that a project may move."""
-    digests = []
+    digests = set()
     for path in files:
         with suppress(OSError), path.open("rb") as file:
-            digests.append(f"{path.name} {hashlib.file_digest(file, 'sha256').hexdigest()}")
+            digests.add(f"{path.name} {hashlib.file_digest(file, 'sha256').hexdigest()}")
     return hashlib.sha256(os.fsencode("\n".join(sorted(digests)))).hexdigest()
 
 
-def _neighbours(script: Path) -> dict[str, list[Path]]:
-    """The files of each module or package beside the script that it imports, directly or not."""
+def _source_of(file: Path) -> Path:
+    """The file itself, or the source that Python skips if it finds this cached bytecode."""
+    with suppress(ValueError):
+        return Path(importlib.util.source_from_cache(str(file)))
+    return file
+
+
+def _module_files() -> set[Path]:
+    namespaces = (getattr(module, "__dict__", {}) for module in list(sys.modules.values()))
+    return {Path(each["__file__"]) for each in namespaces if isinstance(each.get("__file__"), str)}
+
+
+def _imported_modules(script: Path, files_of: Callable[[str], list[Path]]) -> dict[str, list[Path]]:
+    """The files of each module or package that the script imports, directly or through another.
+
+    A module for which `files_of` gives nothing is not followed.
+    """
     found: dict[str, list[Path]] = {}
     unread = [script]
     while unread:
         for name in _imported_by(unread.pop()) - found.keys() - {"floqmpi", "__main__"}:
-            candidates = [script.with_name(f"{name}.py"), *script.with_name(name).rglob("*.py")]
-            if files := [each for each in candidates if each.is_file()]:
+            if files := files_of(name):
                 found[name] = files
                 unread += files
     return found
+
+
+def _files_in(folder: Path, name: str) -> list[Path]:
+    """The source of the module or package of this name in a folder."""
+    candidates = [folder / f"{name}.py", *(folder / name).rglob("*.py")]
+    return [each for each in candidates if each.is_file()]
+
+
+def _users_files(name: str) -> list[Path]:
+    """The source of a module or package on the search path, unless it is an installed library."""
+    if name in sys.stdlib_module_names:
+        return []
+    for folder in (Path(entry).absolute() for entry in sys.path):
+        if (folder / f"{name}.py").is_file() or (folder / name / "__init__.py").is_file():
+            return [] if _belongs_to_a_library(folder) else _files_in(folder, name)
+    return []
 
 
 def _imported_by(file: Path) -> set[str]:

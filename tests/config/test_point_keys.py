@@ -2,6 +2,7 @@
 
 import copy
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -183,9 +184,16 @@ def test_saved_points_of_another_spin_are_not_delivered(tmp_path):
 
 
 OCCUPATION = """
+import importlib.util, sys
 import numpy as np
 from pathlib import Path
 import bath_helper
+
+sys.path.append(str(Path(__file__).with_name("elsewhere")))
+import bath_distant
+exec(Path(__file__).with_name("executed.py").read_text())
+spec = importlib.util.spec_from_file_location("loaded", Path(__file__).with_name("loaded.py"))
+spec.loader.exec_module(importlib.util.module_from_spec(spec))
 
 SHIFT = np.loadtxt(Path(__file__).with_name("shift.txt"))
 
@@ -196,6 +204,9 @@ def fill(modes):
 FILES = {
     "occupation.py": OCCUPATION,
     "shift.txt": "0.5",
+    "executed.py": "UNUSED = 0.5",
+    "loaded.py": "UNUSED = 0.5",
+    "elsewhere/bath_distant.py": "UNUSED = 0.5",
     "bath_helper.py": "from bath_constants import TEMPERATURE",
     "bath_constants.py": "TEMPERATURE = 0.5",
     "bath_package/late.py": "FACTOR = 0.5",
@@ -203,12 +214,25 @@ FILES = {
 }
 
 
-@pytest.mark.parametrize("edited", ["shift.txt", "bath_constants.py", "bath_package/late.py"])
-def test_the_files_behind_an_occupation_enter_the_key(tmp_path, edited):
-    folder = tmp_path / "project"
-    (folder / "bath_package").mkdir(parents=True)
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
     for name, text in FILES.items():
-        (folder / name).write_text(text)
+        (path := tmp_path / "project" / name).parent.mkdir(exist_ok=True)
+        path.write_text(text)
+    return tmp_path / "project"
+
+
+@pytest.mark.parametrize("edited", ["executed.py", "loaded.py", "elsewhere/bath_distant.py"])
+def test_code_that_is_no_neighbouring_module_enters_the_key(folder, edited):
+    key = key_of(folder / "config.yaml")
+    assert key == key_of(folder / "config.yaml")
+    (folder / edited).write_text("UNUSED = 0.25")
+    assert key != key_of(folder / "config.yaml")
+
+
+@pytest.mark.parametrize("edited", ["shift.txt", "bath_constants.py", "bath_package/late.py"])
+def test_the_files_behind_an_occupation_enter_the_key(tmp_path, folder, edited):
     config = folder / "config.yaml"
     key, before = key_of(config), run(config)["bands/occupation"]
     assert key == key_of(config)
