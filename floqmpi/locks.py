@@ -46,16 +46,20 @@ def locked(path: Path, patience: float = math.inf) -> Iterator[None]:
 def sole_writer(output: Path) -> Iterator[None]:
     """Keep every other run and sweep away from an output, whose folder must exist."""
     file = output.resolve()
+    lock = file.with_name(f".{file.name}.lock")
     with ExitStack() as held:
         try:
-            held.enter_context(locked(file.with_name(f".{file.name}.lock"), _OUTPUT_PATIENCE))
+            held.enter_context(locked(lock, _OUTPUT_PATIENCE))
         except TimeoutError:
             raise InputError(
                 f"Another run is writing {output}, or a sweep is. Wait for it, or choose another "
                 "output."
             ) from None
         except OSError as error:
-            raise InputError(f"Cannot write the output {output}: {error.strerror}.") from error
+            raise InputError(
+                f"Cannot write the output {output}, for its lock {lock.name} cannot be made: "
+                f"{error.strerror}."
+            ) from error
         yield
 
 

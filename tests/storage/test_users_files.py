@@ -123,6 +123,12 @@ def test_what_the_user_adds_to_the_restart_folder_outlives_it(output):
     assert lock.read_text() == "mine too"
 
 
+def test_a_folder_in_the_place_of_the_lock_is_named(output):
+    output.with_name(".out.h5.lock").mkdir()
+    with pytest.raises(InputError, match=r"its lock \.out\.h5\.lock cannot be made"):
+        run(CHAIN, output)
+
+
 def test_a_new_plan_drops_the_markers_and_nothing_else(output):
     layout = Layout.of(output)
     mine = layout.markers / "notes.txt"
