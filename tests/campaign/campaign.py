@@ -20,6 +20,7 @@ from floqmpi.observables.current import Current
 from floqmpi.theory.request import Response
 from floqmpi.verify.comparison import compare, compare_current
 from floqmpi.zone.adaptive import Adaptive
+from floqmpi.zone.mesh import Mesh
 from floqmpi.zone.tasks import work_alone
 
 TIGHTER = {1: 1e-5, 2: 3e-4, 3: 1e-3}
@@ -38,8 +39,8 @@ def tighter(case):
 
 def computed(observable, case, seconds):
     """The outcome, with no more k-points than fit into about so many seconds."""
-    sampler = case.sampler
-    affordable = seconds / observable.effort(case).seconds * sampler.size
+    sampler, large = case.sampler, Mesh((996,) * len(case.system.crystal.lattice))
+    affordable = seconds / observable.effort(replace(case, sampler=large)).seconds * large.size
     if isinstance(sampler, Adaptive):
         sampler = replace(sampler, max_points=int(affordable))
     elif affordable < sampler.size:
