@@ -13,8 +13,7 @@ drive:
   polarization: [left, right]
 relaxation: {rate: 10 fs, temperature: 300 K}
 
-mesh: auto
-tolerance: 3e-3
+mesh: auto                    # to 1%, of the change by the pump too
 
 responses:
   linear:

@@ -190,16 +190,16 @@ class _Race:
     def _at_resonances(self, scale: np.ndarray) -> np.ndarray:
         """The cells to split for the resonances that take too much of the tolerance, if any do.
 
-        The resonances that cost least are served first, until the others take little enough.
+        The resonances that cost least are served first, until the others take little enough. None
+        is served while the cells' own error is far larger, since the values' scales may change.
         """
         cells, left = self.cells, self.sampler.max_points - self._points
         missed = cells.resonances_in_doubt[:, None] * self.parts / (self.target * scale)
+        own = worst(cells.error(scale), self.target * scale)
         costs, served = cells.points_to_resolve, []
         for i in np.argsort(costs):
-            if (
-                costs[i] <= left
-                and missed[i, missed.sum(axis=0) > _MISSED].max(initial=0) > _SLIGHT
-            ):
+            share = missed[i, missed.sum(axis=0) > _MISSED].max(initial=0)
+            if costs[i] <= left and share > max(_SLIGHT, (own - 1) / 3):
                 served.append(i)
                 missed[i] = 0
         return cells.too_large[:, served].any(axis=1) & cells.can_split
