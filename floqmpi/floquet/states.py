@@ -107,10 +107,8 @@ class States:
         if self.driven.is_static and rule.is_thermal_without_drive(self.driven.frequency):
             return Thermal(rule.temperature + self._warming)
         if self._warming and rule.becomes_thermal:
-            rule = copy.copy(rule)
-            object.__setattr__(
-                rule, "temperature", rule.temperature + self._warming
-            )  # it is frozen
+            rule = copy.copy(rule)  # it is frozen, and T need not be one of its fields
+            object.__setattr__(rule, "temperature", rule.temperature + self._warming)
         return rule
 
     def solve(self, k: np.ndarray) -> ModeBatch:
