@@ -4,7 +4,6 @@ import pytest
 
 from floqmpi.observables import integral
 from floqmpi.observables.error_bars import ErrorBars
-from floqmpi.zone import mesh
 
 
 @pytest.fixture
@@ -18,4 +17,3 @@ def mesh_errors_only(monkeypatch):
         "ErrorBars",
         lambda *given, measured, **_: ErrorBars(*given, measured[:1], [], None),
     )
-    monkeypatch.setattr(mesh, "_SHARP", 0.0)

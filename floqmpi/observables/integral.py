@@ -33,6 +33,10 @@ from floqmpi.zone.sampler import (
 )
 from floqmpi.zone.tasks import Work
 
+_SHARP_SURFACE = (
+    "not converged in the mesh; the Fermi surface is sharper than it resolves, and that leaves an "
+    "error in {}. Use mesh: auto, a finer mesh or a temperature."
+)
 _RESONANT = "the pump is resonant where too few k-points lie, and that leaves an error in {}."
 _WIDEN = "`relaxation` or a stronger pump widens such a resonance."
 _MEMORY_WITH_FINER = 2.5  # the integrand, and the finer one that measures its inner error
@@ -112,7 +116,7 @@ class Integral(Generic[AnyIntegrand]):
         def own(values: Values) -> Values:
             return {key: x[case] for key, x in values.items()}
 
-        names = "values", "errors", "resonance_errors"
+        names = "values", "errors", "surface_errors", "resonance_errors"
         parts: dict = {name: own(getattr(self.estimate, name)) for name in names}
         return replace(
             self,
@@ -165,6 +169,7 @@ def outcome_of(declared: dict[str, Group], integral: Integral) -> Work[Outcome]:
         sampler.tolerance,
         measured=[
             ErrorPart(estimate.errors, sampler.complaint("{}")),
+            ErrorPart(estimate.surface_errors, _SHARP_SURFACE),
             ErrorPart(integral.inner_errors, inner_complaint(states)),
         ],
         missed=[

@@ -209,8 +209,10 @@ class Mesh:
             smoothing = abs(found[0][key][0] - found[1][key][0])
             widened = np.maximum(_STEP_MARGIN * halving, _SLIVER_MARGIN * smoothing)
             by_case = is_sharp.reshape(-1, *[1] * (widened.ndim - 1)) if len(is_sharp) > 1 else True
-            errors[key] = np.where(by_case, widened, halving)
-        return replace(estimate, errors=errors, points=estimate.points + 2 * int(checks["points"]))
+            errors[key] = by_case * np.sqrt(widened**2 - halving**2)
+        return replace(
+            estimate, surface_errors=errors, points=estimate.points + 2 * int(checks["points"])
+        )
 
     def _with_resonance_errors(self, integrand: Integrand, estimate: Estimate) -> Work[Estimate]:
         """The estimate, with the part of each resonance that too few points fall into."""

@@ -145,6 +145,8 @@ class Estimate:
         Takes a count and a number of replicas, and gives so many points, spread as the summed were.
     share_in_doubt
         How much of a pocket the points may have missed, beyond what the `errors` hold.
+    surface_errors
+        What a sharp Fermi surface adds to the `errors`, in quadrature. Empty if nothing.
     resonance_errors
         What the points may have missed of the resonances, likewise. Empty if nothing.
     density
@@ -158,6 +160,7 @@ class Estimate:
     electrons: np.ndarray
     sample: Callable[[int, int], Sample]
     share_in_doubt: Callable[[Pocket], float]
+    surface_errors: Values = field(default_factory=dict)
     resonance_errors: Values = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     density: np.ndarray | None = None
