@@ -33,6 +33,7 @@ _OFF_MESH = np.sqrt([2.0, 3.0, 5.0]) % 1 / 2  # in steps
 _SUSPECT = 1e-12  # a change this small is either convergence, or the same points twice
 _LONG_SECONDS = 20.0  # by estimate: a sum whose coarse mesh is inspected before the rest is begun
 _SHARP = 0.2  # steps: a Fermi edge so wide leaves exp(-2 pi^2 0.2) = 2% of a cold one's error
+_DIVISORS = {1: (3, 5, 7), 2: (3,), 3: (3,)}  # on a line, two Fermi points alone decide each error
 _WARMED = 0.15  # steps: the width that the edge is given, which leaves 5%
 _STEP_MARGIN, _SLIVER_MARGIN = 2.0, 1.2  # together they cover 98 in 100 normal errors
 _FORBIDDEN = 1e-6  # of its scale: a value that symmetry makes zero
@@ -195,24 +196,27 @@ class Mesh:
         is_sharp = integrand.temperatures * max(self.shape) < _SHARP * slopes
         if not is_sharp.any():
             return estimate
-        third = replace(self.points, shape=tuple(off_symmetry_side(n // 3) for n in self.shape))
-        if all(third.is_kept_by(x) for x in integrand.symmetries):
-            third = replace(third, symmetries=integrand.symmetries)
-        found, errors = [], {}
-        for each in (
-            integrand,
-            integrand.warmed(_WARMED * slopes[is_sharp].max() / max(third.shape)),
-        ):
-            sums, checks = unpacked((yield summation(each, [third])))
-            found.append(each.read(sums))
-        for key, halving in estimate.errors.items():
-            smoothing = abs(found[0][key][0] - found[1][key][0])
-            widened = np.maximum(_STEP_MARGIN * halving, _SLIVER_MARGIN * smoothing)
-            by_case = is_sharp.reshape(-1, *[1] * (widened.ndim - 1)) if len(is_sharp) > 1 else True
-            errors[key] = by_case * np.sqrt(widened**2 - halving**2)
-        return replace(
-            estimate, surface_errors=errors, points=estimate.points + 2 * int(checks["points"])
-        )
+        widened = {key: _STEP_MARGIN * x for key, x in estimate.errors.items()}
+        points, slope = estimate.points, slopes[is_sharp].max()
+        for divisor in _DIVISORS[len(self.shape)]:
+            coarser = replace(
+                self.points, shape=tuple(off_symmetry_side(n // divisor) for n in self.shape)
+            )
+            if all(coarser.is_kept_by(x) for x in integrand.symmetries):
+                coarser = replace(coarser, symmetries=integrand.symmetries)
+            found = []
+            for each in (integrand, integrand.warmed(_WARMED * slope / max(coarser.shape))):
+                sums, checks = unpacked((yield summation(each, [coarser])))
+                found.append(each.read(sums))
+                points += int(checks["points"])
+            for key, x in widened.items():
+                smoothing = abs(found[0][key][0] - found[1][key][0]) * 3 / divisor
+                widened[key] = np.maximum(x, _SLIVER_MARGIN * smoothing)
+        errors = {}
+        for key, x in widened.items():
+            by_case = is_sharp.reshape(-1, *[1] * (x.ndim - 1)) if len(is_sharp) > 1 else True
+            errors[key] = by_case * np.sqrt(x**2 - estimate.errors[key] ** 2)
+        return replace(estimate, surface_errors=errors, points=points)
 
     def _with_resonance_errors(self, integrand: Integrand, estimate: Estimate) -> Work[Estimate]:
         """The estimate, with the part of each resonance that too few points fall into."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from campaign import judge
 
-SEEDS = [3, 4, 6, 7, 26, 98, 154, 240, 359]
+SEEDS = [3, 4, 6, 7, 26, 98, 154, 240, 359, 475]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
