@@ -16,7 +16,7 @@ class Thermal(Occupation):
     """f = n_F of the energy."""
 
     keeps_symmetry = keeps_delays = keeps_time_reversal = True
-    is_step = follows_undriven_bands = True
+    becomes_thermal = is_step = follows_undriven_bands = True
     temperature: float
 
     def fill(self, batch: ModeBatch, problem: SidebandProblem, fermi_energy: float) -> ModeBatch:
