@@ -19,7 +19,7 @@ from floqmpi.zone.tasks import Work
 _REPLICAS = 4
 _GROWTH = 4  # of the sample from one round to the next
 _MOST_SHARE = 0.5  # of the summed points, for the last round
-_CHEAP_SECONDS = 0.5  # that the last round may take, however few points were summed
+_CHEAP_SECONDS = 0.1  # that the last round may take, however few points were summed
 _STANDARD_ERRORS = 2  # that the size of a change includes
 _SIGNIFICANT = 3  # times its standard error: a change that a larger sample would not remove
 

@@ -170,7 +170,13 @@ def test_what_a_declared_rotation_changes_is_stored(strain, warns, mesh):
     own, unstrained = (respond(x, *asked[1:], (60, 60), 0.4) for x in (asked[0], strained(0)))
     found = data(imposed.groups["r"])
     change = abs(found["total"] - own["total"] - (ideal["total"] - unstrained["total"]))
-    assert 0.7 < found["total_symmetry_bias"].max() / change.max() < (1.5 if warns else 3)
+    stored = found["total_symmetry_bias"].max()
+    # The sample stops growing once it shows the change to be well within the tolerance.
+    assert (
+        0.7 * change.max()
+        < stored
+        < (1.5 * change.max() if warns else 1e-3 * abs(own["total"]).max())
+    )
     assert any("total_symmetry_bias" in x for x in imposed.warnings) == warns
     assert ideal["total_symmetry_bias"].max() < 1e-12
 

@@ -12,7 +12,13 @@ from floqmpi.model import checks
 from floqmpi.model.crystal import Crystal
 from floqmpi.zone.symmetry.distance import Distance, Yardstick
 from floqmpi.zone.symmetry.lattice import Operation, as_integers, grown
-from floqmpi.zone.symmetry.magnetism import MOST_BANDS, magnetic_group, possible_rotations
+from floqmpi.zone.symmetry.magnetism import (
+    EXCHANGE,
+    MOST_BANDS,
+    kramers_splitting,
+    magnetic_group,
+    possible_rotations,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +102,9 @@ def declared_group(
     measure, wanted = Yardstick(crystal, fermi_energy), request.operations(crystal)
     reversal = Operation(np.eye(crystal.lattice.shape[1], dtype=int), reverses=True)
     is_atoms, magnetic = isinstance(request.generators, str), None
-    if is_atoms or (crystal.degeneracy is not None and crystal.bands <= MOST_BANDS):
+    # The search is costly, and each integral measures what given generators change anyway.
+    is_fitted = crystal.degeneracy is not None and crystal.bands <= MOST_BANDS
+    if is_atoms or (is_fitted and kramers_splitting(crystal, fermi_energy) > EXCHANGE):
         magnetic = magnetic_group(crystal, fermi_energy, exact)
     if is_atoms and magnetic:
         wanted = [x for x in magnetic if not (x.reverses and request.time_reversal is False)]
