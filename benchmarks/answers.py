@@ -16,7 +16,8 @@ import xarray
 import yaml
 
 import floqmpi
-from floqmpi.observables.scales import FLOOR, envelope
+from floqmpi.observables.scales import envelope
+from floqmpi.zone.sampler import FLOOR
 
 GRAPHENE = Path(__file__).parents[1] / "tests" / "reference" / "pumped" / "auto_graphene_bath.yaml"
 SPECTRUM = {"r": {"probes": ["w"], "omega": {"start": 0.1, "stop": 6, "num": 400}}}

@@ -27,13 +27,13 @@ from floqmpi.model.driven import BlochMatrix
 from floqmpi.observables.integral import ZoneIntegral
 from floqmpi.observables.integrand import ModeIntegrand
 from floqmpi.observables.observable import Case
-from floqmpi.observables.scales import FLOOR, noise
+from floqmpi.observables.scales import noise
 from floqmpi.outcome import Group, Sums, Variable, blank
 from floqmpi.parsing.fields import Section, flag
 from floqmpi.parsing.requests import Harmonics
 from floqmpi.theory.expression import matrix, rotate
 from floqmpi.theory.request import AXES
-from floqmpi.zone.sampler import Values
+from floqmpi.zone.sampler import FLOOR, Values
 
 _TOTAL, _POWER = ("current", "total"), ("current", "absorbed_power")
 

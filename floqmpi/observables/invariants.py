@@ -32,11 +32,11 @@ from floqmpi.floquet.states import States
 from floqmpi.observables.integral import Integral, integrate
 from floqmpi.observables.integrand import ModeIntegrand, built
 from floqmpi.observables.observable import Case
-from floqmpi.observables.scales import FLOOR
 from floqmpi.outcome import Sums
 from floqmpi.zone.mesh import Mesh
 from floqmpi.zone.sampler import (
     ELECTRONS,
+    FLOOR,
     Estimate,
     Inspection,
     Integrand,

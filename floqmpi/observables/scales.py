@@ -10,9 +10,6 @@ import numpy as np
 
 from floqmpi.floquet.states import States
 
-FLOOR = 0.02
-"""The share of the largest total, in the same part of the spectrum, below which no scale falls."""
-
 _LINE_WIDTHS = 5
 _NOISE, _VANISHING = 1e-7, 1e-10  # of the natural size
 

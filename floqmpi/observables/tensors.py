@@ -7,10 +7,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from floqmpi.observables.scales import FLOOR, envelope
+from floqmpi.observables.scales import envelope
 from floqmpi.outcome import Group, Variable, blank
 from floqmpi.theory.formulas import Output, Recipe
 from floqmpi.theory.request import PHOTOCURRENTS, Response
+from floqmpi.zone.sampler import FLOOR
 
 _TRANSITIONS = ("first", "last")
 _SPECTRUM = ("component", "harmonic", "omega")

@@ -25,6 +25,9 @@ TRANSITIONS = "transitions"
 LARGE_ERROR = 0.01
 """The relative error that earns a warning, unless the user has named a tolerance."""
 
+FLOOR = 0.02
+"""The share of the largest total, in the same part of the spectrum, below which no scale falls."""
+
 INNER_SHARE = 0.1
 """The part of the tolerance that the integrand's inner errors may always take.
 

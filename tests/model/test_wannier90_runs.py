@@ -373,12 +373,14 @@ def test_the_atoms_give_the_group():
     shg = {"probes": ["w", "w"], "omega": [3.0, 6.0], "components": ["yyy", "yxx", "xxx", "zzz"]}
     content = {"model": {"wannier90": RUNS / "hbn_half/hbn_tb.dat.xz"}, "fermi_energy": -0.5}
     content |= {"mesh": [24, 24], "broadening": 1.5, "responses": {"shg": shg}, "tolerance": 0.1}
-    plain, imposed = floqmpi.run(content), floqmpi.run(content | {"symmetry": "atoms"})
-    assert "`symmetry: atoms` sums up to 12 times fewer" in plain.attrs["notes"]
-    # The group changes these values by 2.6%.
-    assert "`symmetry" not in run(content | {"tolerance": 0.02}).attrs["notes"]
+    plain, imposed = floqmpi.run(content), run(content | {"symmetry": "atoms"})
     assert imposed["accuracy/k_points"] < plain["accuracy/k_points"] / 5
-    assert "symmetry" not in imposed.attrs.get("warnings", "")
+    # The group changes yyy by 2.6%, and erases an xxx of 1.6% of yyy. It is advised only if silent.
+    assert "`symmetry" not in plain.attrs["notes"] and "_symmetry_bias" in imposed.attrs["warnings"]
+    alone = content | {"responses": {"shg": shg | {"components": ["yyy"]}}}
+    assert "`symmetry: atoms` sums up to 12 times fewer" in run(alone).attrs["notes"]
+    assert "symmetry" not in run(alone | {"symmetry": "atoms"}).attrs["warnings"]
+    assert "`symmetry" not in run(alone | {"tolerance": 0.02}).attrs["notes"]
     yyy, yxx, xxx, zzz = imposed["shg/total"].values
     np.testing.assert_allclose(yxx, -yyy, rtol=1e-9)
     assert not xxx.any()

@@ -120,17 +120,18 @@ def test_a_pump_on_a_magnet_keeps_what_both_share(tmp_path):
 @pytest.mark.parametrize("has_atoms", [True, False])
 @pytest.mark.parametrize("win", ["spinors = true", ""])
 def test_the_advice_keeps_the_hall_response(tmp_path, win, has_atoms):
-    path = cubic(tmp_path, with_noise(p_shell(0.02, (0, 0, 1)), 1e-5), win, has_atoms)
+    path = cubic(tmp_path, with_noise(p_shell(0.02, (0, 0, 1)), 1e-6), win, has_atoms)
     config = SUM | {"model": {"wannier90": path}}
     plain = run(config)
     advice = yaml.safe_load(re.search(r"`symmetry: ([^`]*)`", plain.attrs["notes"])[1])
     advised = run(config | {"symmetry": advice})
     assert advised["accuracy/symmetries"] >= 8
+    assert "_symmetry_bias" not in advised.attrs["warnings"]
     assert abs(hall(advised) - hall(plain)).max() < 0.02 * abs(hall(plain)).max()
 
 
 def test_no_group_is_advised_that_forbids_what_is_asked_for(tmp_path):
-    crystal = floqmpi.read_wannier90(cubic(tmp_path, with_noise(p_shell(0.1), 1e-5)))
+    crystal = floqmpi.read_wannier90(cubic(tmp_path, with_noise(p_shell(0.1), 1e-6)))
     states = States(floqmpi.Floquet(crystal))
     assert find_group(states, True, 0.1, [(("xx", "xy"), (0,))]).notes
     assert not find_group(states, True, 0.1, [(("xyz",), (0,))]).notes

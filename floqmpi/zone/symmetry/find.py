@@ -13,7 +13,7 @@ from floqmpi.floquet.states import States
 from floqmpi.model.crystal import Crystal
 from floqmpi.model.driven import DrivenCrystal
 from floqmpi.theory.request import Response
-from floqmpi.zone.sampler import LARGE_ERROR
+from floqmpi.zone.sampler import FLOOR, LARGE_ERROR
 from floqmpi.zone.symmetry import search
 from floqmpi.zone.symmetry.advice import advised_group
 from floqmpi.zone.symmetry.declared import Declared, Symmetry, declared_group
@@ -23,6 +23,7 @@ from floqmpi.zone.symmetry.lattice import Operation, cartesian, generated
 from floqmpi.zone.symmetry.samples import EXACT
 
 T = TypeVar("T")
+Tensors = Sequence[tuple[tuple[str, ...], tuple[int, ...]]]  # components and harmonics
 
 _TYPED_LIGHT = 1e-4
 _LEVEL_STEP = 0.25  # eV: well within the bands that decide whether a model is a magnet
@@ -33,7 +34,7 @@ def find_group(
     states: States,
     request: bool | Symmetry = True,
     broadening: float | None = None,
-    tensors: Sequence[tuple[tuple[str, ...], tuple[int, ...]]] = (),
+    tensors: Tensors = (),
 ) -> SymmetryGroup:
     """The group of a system, whatever the mesh.
 
@@ -70,8 +71,7 @@ def find_group(
     group = kept(exact)
     if crystal.degeneracy is None and crystal.point_group is None:
         return group
-    order = max([1, *(len(labels[0]) - 1 for labels, _ in tensors)])
-    level, allowed = _rough_level(states), _allowed_distance(states, broadening, order)
+    level, allowed = _rough_level(states), _allowed_distance(states, broadening, tensors)
     name = f"advice {level} {allowed}"
     advice = _latest(crystal, name, None, lambda: advised_group(crystal, level, exact, allowed))
     if advice is None:
@@ -96,14 +96,18 @@ def _rough_level(states: States) -> float:
     return step * round(states.system.fermi_energy / step)
 
 
-def _allowed_distance(states: States, broadening: float | None, order: int) -> Distance:
+def _allowed_distance(states: States, broadening: float | None, tensors: Tensors) -> Distance:
     """The distance at which a group would change a spectrum by about the tolerance.
 
     A line of width eta that moves by dE changes by dE / eta of its height, and each order of
-    the response adds a matrix element and a line.
+    the response adds a matrix element and a line. Among several components, the change of the
+    largest may fall on one that is judged against only a small share of it.
     """
     tolerance, relaxation = states.system.tolerance or LARGE_ERROR, states.system.relaxation
     width = relaxation.rates[1] if relaxation else broadening
+    order = max([1, *(len(labels[0]) - 1 for labels, _ in tensors)])
+    if any(len(labels) > 1 for labels, _ in tensors):
+        tolerance *= FLOOR
     return Distance(tolerance * (width or np.inf) / order, tolerance / order)
 
 
