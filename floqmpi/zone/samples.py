@@ -10,16 +10,15 @@ import math
 
 import numpy as np
 
+from floqmpi.floquet.truncation import scattered
 from floqmpi.outcome import Sums
 from floqmpi.zone.sampler import Integrand, Sample, Values, packed, unpacked
 from floqmpi.zone.tasks import Task, Work
 
-_IRRATIONAL = np.sqrt([2.0, 3.0, 5.0, 7.0])
-
 
 def quasi_random(count: int, dimension: int) -> np.ndarray:
     """Points (count, dimension) that fill the unit cube evenly, and lie on no line of symmetry."""
-    return np.arange(1, count + 1)[:, None] * _IRRATIONAL[:dimension] % 1
+    return scattered(count + 1, dimension)[1:]  # without Gamma
 
 
 def shifted_meshes(proportions: tuple[int, ...], count: int, replicas: int) -> Sample:
